@@ -1,0 +1,41 @@
+/** Checks a file backwards, one chunk at a time. */
+import { type Hex, toBytes, toHex } from "../crypto/hex.js";
+import { BLOCK_SIZE, fold, padding } from "../crypto/sha256.js";
+import { boundaryState, bytesIn, chunkCount, type Layout } from "./layout.js";
+
+/** A chunk with the state that its sender claims for its start. The bytes stay in the pieces they arrived in. */
+export type Chunk = { index: number; state: Hex; parts: Uint8Array[] };
+
+/** A place in the file and the state there: everything from chunk `index` up to the range's end is verified. */
+export type Frontier = { index: number; state: Hex };
+
+/** 96 bytes: the state before a state, then the block between the two. */
+export type Witness = Hex;
+
+function padded(layout: Layout, chunk: Chunk): Uint8Array[] {
+  return chunk.index === chunkCount(layout) - 1 ? [...chunk.parts, padding(layout.size)] : chunk.parts;
+}
+
+/** Why `chunk` is not the one just below `frontier`, or nothing if it is. */
+export function chunkFault(layout: Layout, frontier: Frontier, chunk: Chunk): string | undefined {
+  const { index, state, parts } = chunk;
+  if (index !== frontier.index - 1) return `chunk ${index} came where chunk ${frontier.index - 1} was due`;
+  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  if (length !== bytesIn(layout, { first: index, end: index + 1 })) return `chunk ${index} has the wrong length`;
+  if (fold(state, padded(layout, chunk)) !== frontier.state) return `chunk ${index} does not match the hash`;
+  if (state !== (boundaryState(layout, index) ?? state)) return `chunk ${index} does not link up with the fingerprint`;
+  return undefined;
+}
+
+/** The witness for the state at the end of `chunk`. */
+export function witnessAbove(layout: Layout, chunk: Chunk): Witness {
+  const bytes = Buffer.concat(padded(layout, chunk));
+  const before = fold(chunk.state, [bytes.subarray(0, -BLOCK_SIZE)]);
+  return toHex(Buffer.concat([toBytes(before), bytes.subarray(-BLOCK_SIZE)]));
+}
+
+/** The state that `witness` leads to. */
+export function stateAfter(witness: Witness): Hex {
+  const bytes = toBytes(witness);
+  return fold(toHex(bytes.subarray(0, 32)), [bytes.subarray(32)]);
+}
