@@ -1,0 +1,56 @@
+import { isUtf8 } from "node:buffer";
+
+/** Bytes 0x80 to 0x9f, where Windows-1252 differs from Latin-1. Node 20's own decoder gets them wrong. */
+const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+/** Mostly ASCII text in UTF-16 has a zero in every other byte. */
+function utf16Encoding(bytes: Buffer): "utf-16le" | "utf-16be" | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
+  const sample = bytes.subarray(0, 4096);
+  const zeros = (parity: number) => sample.filter((byte, i) => byte === 0 && i % 2 === parity).length;
+  const [even, odd] = [zeros(0), zeros(1)];
+  if (Math.abs(even - odd) <= sample.length / 8) return undefined;
+  return odd > even ? "utf-16le" : "utf-16be";
+}
+
+/** Line by line, because lists grow by appending, with more than one tool. */
+function decodeLines(bytes: Buffer): string {
+  return bytes.toString("latin1").replace(/[^\r\n]+/g, (line) => {
+    const raw = Buffer.from(line, "latin1");
+    if (isUtf8(raw)) return raw.toString();
+    return line
+      .replace(/^\xef\xbb\xbf/, "")
+      .replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252.charAt(c.charCodeAt(0) - 0x80));
+  });
+}
+
+/** A text file however it was saved: UTF-8 or UTF-16, with or without byte-order marks, or else Windows-1252. */
+export function decodeText(bytes: Uint8Array): string {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const utf16 = utf16Encoding(buffer);
+  const text = utf16 ? new TextDecoder(utf16).decode(buffer) : decodeLines(buffer);
+  // Files that were joined keep a mark at the start of each part.
+  return text.replace(/^\ufeff+/gm, "");
+}
+
+/** Drops what copying from a web page, chat or terminal adds unseen, and makes lookalikes plain. */
+export function plainText(text: string): string {
+  return (
+    text
+      // biome-ignore lint/suspicious/noControlCharactersInRegex: these are a terminal's colour codes
+      .replace(/\x1b\[[\d;]*m|\p{Default_Ignorable_Code_Point}/gu, "")
+      .replace(/[\uff01-\uff5e\ufb00]/g, (wide) => wide.normalize("NFKC"))
+      .replace(/\p{Zs}/gu, " ")
+      .replace(/[‘’‚‹›]/g, "'")
+      .replace(/[“”„«»]/g, '"')
+      .replace(/[‐‑‒–—−]/g, "-")
+      .replace(/\r\n?/g, "\n")
+      .trim()
+  );
+}
+
+/** Windows' command prompt passes single quotes on, and environment files often keep both kinds. */
+export function unquoted(text: string): string {
+  return /^(["'`])(.*)\1$/s.exec(text)?.[2]?.trim() ?? text;
+}
