@@ -12,13 +12,23 @@ export type TransactionRecord = {
   hashes: Hex[];
   /** The newest signed version. */
   raw: Hex;
-  /** Chain time at which the newest version was signed. */
+  /** Chain time at which the first version was signed. */
   signedAt: number;
   /** Chain time by which it must be mined, if any. Fees rise as it nears. */
   deadline?: number;
   /** The most that its gas may cost, in the chain's own currency, if there is a bound. */
   feeCap?: bigint;
-  mined?: { hash: Hex; block: number };
+  mined?: { hash: Hex; block: number; blockHash?: Hex };
+  /** The head at which it was found to be no longer pending. */
+  ended?: { block: number; time: number };
+  /** Versions from this index on do nothing: they only free the nonce. */
+  cancelledFrom?: number;
+  /** Why the chain turned the newest version away, if it did. */
+  refused?: "underpriced" | "invalid";
+  /** Wall-clock milliseconds at which its nonce was first seen used with no receipt to show for it. */
+  missingSince?: number;
+  /** Its part in paying with a token: the approval for an intent, or the call that spends one. */
+  payment?: { approves: string; claimedAt?: number } | "spends";
 };
 
 /** One deployment's transactions. A record is durable when `put` returns. */

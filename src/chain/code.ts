@@ -1,0 +1,71 @@
+/**
+ * Is the contract at an address ours? Equal runtime code is not enough: another constructor could have left the same
+ * code with a forged verifier or forged balances. A CREATE2 address commits to the init code, which rules that out.
+ */
+import {
+  concat,
+  encodeFunctionData,
+  getAddress,
+  getCreate2Address,
+  padHex,
+  size,
+  slice,
+  zeroAddress,
+  zeroHash,
+} from "viem";
+import { type Hex, toBytes } from "../crypto/hex.js";
+import type { Address, Deployment } from "../protocol/deal.js";
+import { FileBountyError } from "../protocol/errors.js";
+import {
+  fileBountyAbi,
+  fileBountyImmutables,
+  fileBountyInitCode,
+  fileBountyRuntimeCode,
+  launcherInitCode,
+} from "./generated/contracts.js";
+import { EMBEDDED_CHAIN_ID } from "./networks.js";
+import { ifRefused, type Rpc } from "./rpc.js";
+
+/** Deploys a launcher, which deploys the contract. `token` is the zero address for the chain's own currency. */
+export function launchCode(token: Address): Hex {
+  return concat([launcherInitCode, padHex(token)]);
+}
+
+export function contractAddress(launcher: Address, token: Address): Address {
+  return getCreate2Address({ from: launcher, salt: zeroHash, bytecode: concat([fileBountyInitCode, padHex(token)]) });
+}
+
+function withoutImmutables(code: Hex): Buffer {
+  const bytes = Buffer.from(toBytes(code));
+  for (const { start, length } of fileBountyImmutables) bytes.subarray(start, start + length).fill(0);
+  return bytes;
+}
+
+/** Returns the deployment's token, if it has one. */
+export async function checkContract(rpc: Rpc, { chainId, contract }: Deployment): Promise<Address | undefined> {
+  const ask = async (functionName: "launcher" | "token") => {
+    const data = encodeFunctionData({ abi: fileBountyAbi, functionName });
+    const word = await rpc.request("eth_call", [{ to: contract, data }, "latest"]).catch(ifRefused<Hex>("0x"));
+    return size(word) === 32 ? getAddress(slice(word, 12)) : zeroAddress;
+  };
+  const [code, launcher, token] = await Promise.all([
+    rpc.request("eth_getCode", [contract, "latest"]),
+    ask("launcher"),
+    ask("token"),
+  ]);
+  if (code === "0x") {
+    const remedy =
+      chainId === EMBEDDED_CHAIN_ID
+        ? "Check --contract, or start the chain with this version's `filebounty devnet`."
+        : "Check --contract and --rpc.";
+    throw new FileBountyError("wrong-contract", `There is no contract at ${contract} on chain ${chainId}. ${remedy}`);
+  }
+  const sameCode = withoutImmutables(code).equals(withoutImmutables(fileBountyRuntimeCode));
+  if (!sameCode || contractAddress(launcher, token) !== contract) {
+    throw new FileBountyError(
+      "wrong-contract",
+      `The contract at ${contract} is not this version's FileBounty, so no money will go to it. Check --contract.`,
+    );
+  }
+  return token === zeroAddress ? undefined : token;
+}

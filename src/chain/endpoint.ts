@@ -1,0 +1,130 @@
+/**
+ * One JSON-RPC server. Its URL may hold an API key, so the URL never leaves this file: failures carry a label and
+ * text of our own making, and no library's error is kept as a cause.
+ */
+import { request as httpRequest } from "node:http";
+import { request as httpsRequest } from "node:https";
+import { isIP } from "node:net";
+import { unescape as decodePercents } from "node:querystring";
+import type { Hex } from "../crypto/hex.js";
+import { FileBountyError, systemCode } from "../protocol/errors.js";
+
+const MAX_REPLY_BYTES = 32 * 1024 * 1024;
+const MAX_REASON_LENGTH = 200;
+/** Shorter parts of a URL, such as `v2` or `eth`, are too short to be keys and too common to blank out. */
+const MIN_SECRET_LENGTH = 6;
+
+/** What any healthy node would say about the request itself. */
+const VERDICT = /revert|insufficient funds|nonce too|already (known|imported)|underpriced|base fee|out ?of ?gas/i;
+/** What a node says when it is busy, or has not yet seen the block that was asked about. */
+const PASSING = /rate|too many|capacity|quota|timeout|timed out|try again|unavailable|indexing|header|block|trie node/i;
+const PASSING_CODES = [429, -32005];
+
+/** A server that did not answer may yet have acted. One that refused did not, though another server might. */
+export type Failure = { kind: "silence" | "refusal" | "verdict"; reason: string; data?: Hex; retryAfter?: number };
+
+export type Reply = { result: unknown } | Failure;
+
+export type Endpoint = {
+  /** Enough of the URL to recognise it, and none that can be secret. */
+  label: string;
+  ask(method: string, params: unknown, timeout: number): Promise<Reply>;
+};
+
+export function createEndpoint(text: string, signal?: AbortSignal): Endpoint {
+  const url = parseUrl(text);
+  const secrets = secretsIn(url);
+  const clean = (message: unknown) =>
+    secrets
+      .reduce((rest, secret) => rest.replaceAll(secret, "…"), String(message))
+      .replace(/[\p{Cc}\p{Cf}]+/gu, " ")
+      .slice(0, MAX_REASON_LENGTH);
+  return {
+    label: `${url.protocol}//${publicHost(url)}${url.port && `:${url.port}`}`,
+    async ask(method, params, timeout) {
+      const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params: params ?? [] });
+      const response = await post(url, body, timeout, signal);
+      if (signal?.aborted) throw new FileBountyError("aborted", "Stopped while waiting for the chain.");
+      return "kind" in response ? response : interpret(response, clean);
+    },
+  };
+}
+
+function parseUrl(text: string): URL {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.protocol === "http:" || url?.protocol === "https:") return url;
+  throw new FileBountyError("bad-config", "An RPC URL must be a whole http:// or https:// address. Check --rpc.");
+}
+
+/** Some providers put the key in a subdomain. */
+function publicHost({ hostname }: URL): string {
+  const labels = hostname.split(".");
+  return isIP(hostname) || labels.length <= 2 ? hostname : `….${labels.slice(-2).join(".")}`;
+}
+
+function secretsIn(url: URL): string[] {
+  const parts = [...url.hostname.split(".").slice(0, -2), ...`${url.pathname}${url.search}`.split(/[/?&=]/)];
+  return [...parts.filter((part) => part.length >= MIN_SECRET_LENGTH), url.username, url.password]
+    .filter((part) => part !== "")
+    .flatMap((part) => [part, decodePercents(part)])
+    .sort((a, b) => b.length - a.length);
+}
+
+type Response = { status: number; retryAfter: number; text: string };
+
+/** Plain `node:http`, because `fetch` is slow to load and refuses URLs with a password. */
+function post(url: URL, body: string, timeout: number, signal?: AbortSignal): Promise<Response | Failure> {
+  return new Promise((resolve) => {
+    const send = url.protocol === "https:" ? httpsRequest : httpRequest;
+    const headers = { "content-type": "application/json", "user-agent": "filebounty" };
+    const request = send(url, { method: "POST", headers, signal }, (response) => {
+      const chunks: Buffer[] = [];
+      let length = 0;
+      response.on("data", (chunk: Buffer) => {
+        chunks.push(chunk);
+        length += chunk.length;
+        if (length > MAX_REPLY_BYTES) fail("an oversized reply");
+      });
+      response.on("error", () => fail("a reply that was cut short"));
+      response.on("end", () => {
+        clearTimeout(timer);
+        const retryAfter = Number(response.headers["retry-after"]) * 1000 || 0;
+        resolve({ status: response.statusCode ?? 0, retryAfter, text: Buffer.concat(chunks).toString() });
+      });
+    });
+    const fail = (reason: string) => {
+      clearTimeout(timer);
+      resolve({ kind: "silence", reason });
+      request.destroy();
+    };
+    const timer = setTimeout(fail, timeout, `no reply in ${Math.ceil(timeout / 1000)} s`);
+    request.on("error", (error) => fail(systemCode(error) ?? "a network error"));
+    request.end(body);
+  });
+}
+
+type Body = { result?: unknown; error?: { code?: number; message?: string; data?: Hex | { data?: Hex } } };
+
+function interpret({ status, retryAfter, text }: Response, clean: (message: unknown) => string): Reply {
+  const body = parseBody(text);
+  if (status === 200 && !body.error && "result" in body) return { result: body.result };
+  const reason = clean(body.error?.message ?? "");
+  if (status === 401 || status === 403) return { kind: "refusal", reason: `HTTP ${status}; check the API key` };
+  if (!body.error || status === 429 || (status >= 500 && !VERDICT.test(reason))) {
+    return { kind: "silence", reason: status === 200 ? "a reply that is not JSON-RPC" : `HTTP ${status}`, retryAfter };
+  }
+  const { code = 0, data } = body.error;
+  if (code === 3 || VERDICT.test(reason)) {
+    const revert = typeof data === "object" ? data?.data : data;
+    return { kind: "verdict", reason, data: /^0x[0-9a-f]*$/i.test(String(revert)) ? revert : undefined };
+  }
+  return { kind: PASSING_CODES.includes(code) || PASSING.test(reason) ? "silence" : "refusal", reason, retryAfter };
+}
+
+function parseBody(text: string): Body {
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    return {};
+  }
+}

@@ -1,0 +1,168 @@
+/** Getting signed transactions mined: store, broadcast, broadcast again, outbid, and clear whatever is in the way. */
+import { keccak256, type LocalAccount, numberToHex, parseTransaction } from "viem";
+import type { Hex } from "../crypto/hex.js";
+import type { Address } from "../protocol/deal.js";
+import { max, min } from "../protocol/terms.js";
+import type { TransactionRecord } from "../protocol/transactions.js";
+import type { Head } from "./blocks.js";
+import {
+  capped,
+  effectiveTip,
+  type Fees,
+  isOutpriced,
+  type Market,
+  outbid,
+  readMarket,
+  urgencyOf,
+  wantedFees,
+} from "./fees.js";
+import { Refusal } from "./rpc.js";
+import { type Books, nonceAt } from "./tracking.js";
+
+/** From here on, a deadline matters more than a transaction in front of it that might yet be mined. */
+const PRESSING = 0.5;
+
+export type Outbox = Books & { account: LocalAccount };
+
+export type Payload = { to: Address; data?: Hex; value: bigint; gas: bigint };
+
+type Unsigned = Omit<TransactionRecord, "raw">;
+
+export function contentsOf({ raw }: TransactionRecord): Payload & Fees {
+  const { to, data, value = 0n, gas = 0n, maxFeePerGas = 0n, maxPriorityFeePerGas = 0n } = parseTransaction(raw);
+  return { to: to as Address, data, value, gas, maxFeePerGas, maxPriorityFeePerGas };
+}
+
+/** Signs a new version of a record, and stores it before anyone else can see it. */
+export async function sign(outbox: Outbox, record: Unsigned, contents: Payload & Fees): Promise<TransactionRecord> {
+  const { chainId } = outbox.chain.deployment;
+  const raw = await outbox.account.signTransaction({ ...contents, type: "eip1559", chainId, nonce: record.nonce });
+  const { refused: _, ...rest } = record;
+  const signed = { ...rest, raw, hashes: [...record.hashes, keccak256(raw)] };
+  outbox.journal.put(signed);
+  return signed;
+}
+
+/** To every server, since one may accept a transaction and tell nobody. Returns a refusal that time will not cure. */
+export async function broadcast(books: Books, record: TransactionRecord): Promise<Refusal | undefined> {
+  const refusal = await books.chain.rpc.survey("eth_sendRawTransaction", [record.raw]).then(
+    () => undefined,
+    (error) => {
+      if (!(error instanceof Refusal)) throw error;
+      return /known|already|nonce/i.test(error.reason) ? undefined : error;
+    },
+  );
+  const refused = refusal && (/underpriced|base fee|too low|minimum/i.test(refusal.reason) ? "underpriced" : "invalid");
+  if (refused !== record.refused) {
+    if (refusal)
+      books.log.warn({ intent: record.intent, reason: refusal.reason }, "The chain turned a transaction away");
+    books.journal.put({ ...record, refused });
+  }
+  return refused === "invalid" ? refusal : undefined;
+}
+
+type Conditions = { head: Head; market: Market; balance: bigint };
+
+/** The dearest price per gas that both the cap and the wallet allow. */
+export function ceilingFor({ gas, value }: Payload, balance: bigint, feeCap: bigint | undefined): bigint {
+  return max(0n, min(balance - value, feeCap ?? balance)) / gas;
+}
+
+/** What the transactions behind a nonce need of it. */
+type Pressure = { urgency: number; ceiling: bigint };
+
+function pressureOn(nonce: number, queue: TransactionRecord[], conditions: Conditions): Pressure | undefined {
+  const behind = queue.flatMap((record) => {
+    const urgency = urgencyOf(record, conditions.head.time);
+    const ceiling = ceilingFor(contentsOf(record), conditions.balance, record.feeCap);
+    const minable = ceiling >= conditions.market.base;
+    return record.nonce > nonce && urgency !== undefined && minable ? [{ urgency, ceiling }] : [];
+  });
+  if (behind.length === 0) return undefined;
+  return {
+    urgency: Math.max(...behind.map(({ urgency }) => urgency)),
+    ceiling: max(...behind.map(({ ceiling }) => ceiling)),
+  };
+}
+
+/** One push for everything that is pending. Other accounts' transactions can only be broadcast as they are. */
+export async function advance(outbox: Outbox, head: Head): Promise<void> {
+  const { chain, journal, account } = outbox;
+  const waiting = journal.list().filter(({ status, missingSince }) => status === "pending" && !missingSince);
+  const queue = waiting.filter(({ from }) => from === account.address);
+  if (queue.length > 0) {
+    const [market, balance] = await Promise.all([
+      readMarket(chain.rpc, head),
+      chain.rpc.request("eth_getBalance", [account.address, numberToHex(head.number)]).then(BigInt),
+    ]);
+    const conditions = { head, market, balance };
+    if (!head.stale) await fillGaps(outbox, queue, conditions);
+    for (const record of queue) {
+      await broadcast(outbox, await reprice(outbox, record, pressureOn(record.nonce, queue, conditions), conditions));
+    }
+  }
+  for (const record of waiting) if (!queue.includes(record)) await broadcast(outbox, record);
+}
+
+async function reprice(
+  outbox: Outbox,
+  record: TransactionRecord,
+  pressure: Pressure | undefined,
+  { head, market, balance }: Conditions,
+): Promise<TransactionRecord> {
+  const current = contentsOf(record);
+  const urgency = Math.max(urgencyOf(record, head.time) ?? 0, pressure?.urgency ?? 0);
+  const wanted = wantedFees(market, { urgency, waited: head.time - record.signedAt });
+  const outpriced = isOutpriced(current, wanted, market, record.refused === "underpriced");
+  const raised = outpriced ? outbid(current, wanted, ceilingFor(current, balance, record.feeCap)) : undefined;
+
+  if (pressure) {
+    const needed = pressure.urgency < PRESSING ? 0n : wanted.maxPriorityFeePerGas / 2n;
+    const stuck = record.refused === "invalid" || effectiveTip(raised ?? current, market) < needed;
+    const fees = stuck ? outbid(current, wanted, pressure.ceiling) : undefined;
+    if (fees) {
+      outbox.log.warn({ intent: record.intent }, "Cancelling a stuck transaction that holds up an urgent one");
+      const filler = await fillerFor(outbox);
+      const cancelledFrom = record.cancelledFrom ?? record.hashes.length;
+      return sign(outbox, { ...record, cancelledFrom, feeCap: pressure.ceiling * filler.gas }, { ...filler, ...fees });
+    }
+  }
+  if (!raised) return record;
+  outbox.log.info({ intent: record.intent, maxFeePerGas: `${raised.maxFeePerGas}` }, "Raising a transaction's fee");
+  return sign(outbox, record, { ...current, ...raised });
+}
+
+/** A transaction that only uses up a nonce. */
+async function fillerFor({ chain, account: { address } }: Outbox): Promise<Payload> {
+  const gas = BigInt(await chain.rpc.request("eth_estimateGas", [{ from: address, to: address }]));
+  return { to: address, value: 0n, gas };
+}
+
+/** A gap opens when a transaction that another wallet sent with this key is dropped or undone. */
+async function fillGaps(outbox: Outbox, queue: TransactionRecord[], conditions: Conditions): Promise<void> {
+  const { chain, account, log } = outbox;
+  const { head, market, balance } = conditions;
+  const [mined, pooled] = await Promise.all([
+    nonceAt(chain, account.address, head.number),
+    nonceAt(chain, account.address, "pending"),
+  ]);
+  for (let nonce = mined; nonce < (queue.at(-1)?.nonce ?? 0); nonce++) {
+    if (queue.some((record) => record.nonce === nonce)) continue;
+    const pressure = pressureOn(nonce, queue, conditions);
+    if (nonce < pooled && (pressure?.urgency ?? 0) < PRESSING) continue;
+    log.warn({ nonce }, "Filling a gap in the account's nonces");
+    const filler = await fillerFor(outbox);
+    const ceiling = pressure?.ceiling ?? ceilingFor(filler, balance, undefined);
+    const record: Unsigned = {
+      intent: `gap/${account.address}/${nonce}`,
+      from: account.address,
+      nonce,
+      status: "pending",
+      hashes: [],
+      signedAt: head.time,
+      feeCap: ceiling * filler.gas,
+    };
+    const fees = capped(wantedFees(market, { urgency: pressure?.urgency }), ceiling);
+    await broadcast(outbox, await sign(outbox, record, { ...filler, ...fees }));
+  }
+}

@@ -1,0 +1,210 @@
+/** Several servers of one chain, used as one: a time limit on every call, retries with backoff, and failover. */
+import { setTimeout as sleep } from "node:timers/promises";
+import type { PublicRpcSchema, RpcTransactionRequest } from "viem";
+import type { Hex } from "../crypto/hex.js";
+import { FileBountyError } from "../protocol/errors.js";
+import type { Log } from "../protocol/log.js";
+import { createEndpoint, type Endpoint, type Failure, type Reply } from "./endpoint.js";
+
+/** In milliseconds. */
+export type RpcTiming = {
+  /** For one server to answer one call. */
+  timeout: number;
+  /** The first pause between rounds of attempts. It doubles each round. */
+  backoff: number;
+};
+
+const DEFAULT_TIMING: RpcTiming = { timeout: 10_000, backoff: 50 };
+const ROUNDS = 7;
+/** A call is given up after this many timeouts' worth of time, whatever rounds are left. */
+const PATIENCE = 3;
+/** Once one server has answered a survey, the others get this share of a timeout. */
+const GRACE = 0.05;
+export const LOCAL_RPC = "http://127.0.0.1:8545";
+
+type Schema = [
+  ...PublicRpcSchema,
+  { Method: "anvil_setBalance"; Parameters: [address: Hex, balance: Hex]; ReturnType: null },
+  { Method: "anvil_dumpState"; Parameters?: undefined; ReturnType: Hex },
+  { Method: "anvil_mine"; Parameters?: undefined; ReturnType: null },
+  { Method: "eth_sendTransactionSync"; Parameters: [RpcTransactionRequest]; ReturnType: unknown },
+  { Method: "evm_setTime"; Parameters: [seconds: number]; ReturnType: number },
+];
+type Method = Schema[number]["Method"];
+type Params<M extends Method> = Extract<Schema[number], { Method: M }>["Parameters"];
+type Result<M extends Method> = Extract<Schema[number], { Method: M }>["ReturnType"];
+
+export type Rpc = {
+  /** From the preferred server, or the next that works. */
+  request<M extends Method>(method: M, params?: Params<M>): Promise<Result<M>>;
+  /** From every server that answers promptly, and at least one. `prefer` sends later requests to that server first. */
+  survey<M extends Method>(method: M, params?: Params<M>): Promise<{ result: Result<M>; prefer(): void }[]>;
+  /** Fails if the servers disagree. One that answers only later is not used until it has agreed. */
+  chainId(): Promise<number>;
+};
+
+/** The chain was reached, and said no. */
+export class Refusal extends FileBountyError {
+  readonly reason: string;
+  /** What a reverted call returned. */
+  readonly data: Hex | undefined;
+  /** An attempt went unanswered, and may have had an effect. */
+  readonly uncertain: boolean;
+
+  constructor(label: string, method: string, { reason, data }: Failure, uncertain: boolean) {
+    super("chain-unreachable", `${label} refused ${method} (${reason}). If this goes on, try another --rpc.`);
+    this.reason = reason;
+    this.data = data;
+    this.uncertain = uncertain;
+  }
+}
+
+/** For a call that has a fallback when the chain says no. Any other failure still fails. */
+export function ifRefused<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof Refusal) return fallback;
+    throw error;
+  };
+}
+
+export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  await sleep(milliseconds, undefined, { signal }).catch((cause) => {
+    throw new FileBountyError("aborted", "Stopped while waiting for the chain.", { cause });
+  });
+}
+
+type Server = Endpoint & { chainId?: number; restsUntil: number };
+type Answer = { server: Server; reply: Reply };
+
+export type RpcOptions = { urls: string[]; log: Log; signal?: AbortSignal; timing?: Partial<RpcTiming> };
+
+export function createRpc({ urls, log, signal, timing }: RpcOptions): Rpc {
+  if (urls.length === 0) throw new FileBountyError("bad-config", "No RPC URL is set. Give one with --rpc.");
+  const { timeout, backoff } = { ...DEFAULT_TIMING, ...timing };
+  const servers: Server[] = urls.map((url) => ({ ...createEndpoint(url, signal), restsUntil: 0 }));
+  let preferred = servers[0];
+  let agreed: number | undefined;
+
+  async function ask(server: Server, method: string, params: unknown): Promise<Answer> {
+    const reply = (await distrust(server)) ?? (await server.ask(method, params, timeout));
+    const failed = "kind" in reply && reply.kind === "silence";
+    if (failed) log.debug({ rpc: server.label, method, reason: reply.reason }, "RPC call failed");
+    server.restsUntil = failed ? Date.now() + timeout : 0;
+    return { server, reply };
+  }
+
+  /** Why this server cannot be used, if it has not shown that it is on the agreed chain. */
+  async function distrust(server: Server): Promise<Failure | undefined> {
+    if (agreed === undefined) return undefined;
+    if (server.chainId === undefined) {
+      const reply = await server.ask("eth_chainId", [], timeout);
+      if ("kind" in reply) return { ...reply, kind: "silence" };
+      server.chainId = Number(reply.result);
+      if (server.chainId !== agreed) log.error({ rpc: server.label }, "Ignoring an RPC URL that is on another chain");
+    }
+    return server.chainId === agreed ? undefined : { kind: "silence", reason: `on chain ${server.chainId}` };
+  }
+
+  function ranked(): Server[] {
+    const rank = (server: Server) => (server.restsUntil > Date.now() ? 2 : server === preferred ? 0 : 1);
+    const usable = servers.filter(({ chainId = agreed }) => agreed === undefined || chainId === agreed);
+    return usable.sort((a, b) => rank(a) - rank(b));
+  }
+
+  async function inTurn(method: string, params: unknown): Promise<Answer[]> {
+    const answers: Answer[] = [];
+    for (const server of ranked()) {
+      const answer = await ask(server, method, params);
+      answers.push(answer);
+      if (isConclusive(answer)) break;
+    }
+    return answers;
+  }
+
+  async function atOnce(method: string, params: unknown, everyone: boolean): Promise<Answer[]> {
+    const awake = ranked().filter((server) => everyone || server.restsUntil <= Date.now());
+    const asked = awake.length > 0 ? awake : ranked();
+    const answers = new Map<Server, Answer>();
+    const done = new AbortController();
+    let timer: NodeJS.Timeout | undefined;
+    const asking = asked.map(async (server) => {
+      // Resting until it answers, so that surveys do not pile up on a server that hangs.
+      if (asked.length > 1) server.restsUntil = Date.now() + timeout;
+      const answer = await ask(server, method, params);
+      answers.set(server, answer);
+      if (isConclusive(answer) && !done.signal.aborted) timer ??= setTimeout(() => done.abort(), timeout * GRACE);
+    });
+    const graceOver = new Promise((resolve) => done.signal.addEventListener("abort", resolve));
+    await Promise.race([Promise.all(asking), graceOver]).finally(() => {
+      done.abort();
+      clearTimeout(timer);
+    });
+    const late: Failure = { kind: "silence", reason: "slow to reply" };
+    return asked.map((server) => answers.get(server) ?? { server, reply: late });
+  }
+
+  async function persist<T>(method: string, round: (number: number) => Promise<Answer[]>) {
+    const giveUpAt = Date.now() + PATIENCE * timeout;
+    let uncertain = false;
+    for (let number = 0; ; number++) {
+      const answers = await round(number);
+      const results = answers.flatMap(({ server, reply }) =>
+        "result" in reply ? [{ server, result: reply.result as T }] : [],
+      );
+      if (results.length > 0) return results;
+
+      const failures = answers.map(({ server, reply }) => ({ label: server.label, ...(reply as Failure) }));
+      uncertain ||= failures.some(({ kind }) => kind === "silence");
+      const refusal =
+        failures.find(({ kind }) => kind === "verdict") ?? failures.find(({ kind }) => kind === "refusal");
+      if (refusal) throw new Refusal(refusal.label, method, refusal, uncertain);
+
+      const noDevnet = failures.every(({ label, reason }) => label === LOCAL_RPC && reason === "ECONNREFUSED");
+      const wait = Math.max(backoff * 2 ** number, Math.min(timeout, ...failures.map((f) => f.retryAfter ?? 0)));
+      const spent = number === ROUNDS - 1 || Date.now() + wait > giveUpAt;
+      if (spent || (noDevnet && agreed === undefined)) throw unreachable(failures, noDevnet);
+      await pause(wait, signal);
+    }
+  }
+
+  return {
+    async request<M extends Method>(method: M, params?: Params<M>) {
+      const [first] = await persist<Result<M>>(method, () => inTurn(method, params));
+      return first?.result as Result<M>;
+    },
+    async survey<M extends Method>(method: M, params?: Params<M>) {
+      const results = await persist<Result<M>>(method, (round) => atOnce(method, params, round > 0));
+      return results.map(({ server, result }) => ({
+        result,
+        prefer() {
+          preferred = server;
+        },
+      }));
+    },
+    async chainId() {
+      const results = await persist<Hex>("eth_chainId", () => atOnce("eth_chainId", [], true));
+      const ids = results.map(({ result }) => Number(result));
+      if (new Set(ids).size > 1) {
+        const claims = results.map(({ server }, index) => `${server.label} is on chain ${ids[index]}`);
+        throw new FileBountyError("wrong-chain", `The RPC URLs disagree: ${claims.join(", ")}. Remove the wrong one.`);
+      }
+      agreed = ids[0] as number;
+      for (const { server } of results) server.chainId = agreed;
+      return agreed;
+    },
+  };
+}
+
+function isConclusive({ reply }: Answer): boolean {
+  return "result" in reply || reply.kind === "verdict";
+}
+
+function unreachable(failures: { label: string; reason: string }[], noDevnet: boolean): FileBountyError {
+  const reasons = failures.map(({ label, reason }) => `${label}: ${reason}`).join("; ");
+  return new FileBountyError(
+    "chain-unreachable",
+    noDevnet
+      ? `No chain is running at ${LOCAL_RPC}. Start one with \`filebounty devnet\`, or name another with --rpc.`
+      : `Cannot reach the chain (${reasons}). Check the connection, or give another --rpc.`,
+  );
+}

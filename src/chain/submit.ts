@@ -1,0 +1,78 @@
+/** A new transaction, from its simulation to its first broadcast. */
+import { formatEther, numberToHex } from "viem";
+import { FileBountyError, hasCode } from "../protocol/errors.js";
+import { sum } from "../protocol/terms.js";
+import type { TransactionRecord } from "../protocol/transactions.js";
+import type { Head } from "./blocks.js";
+import { estimateGas, type Message } from "./calls.js";
+import { capped, readMarket, urgencyOf, wantedFees } from "./fees.js";
+import { broadcast, ceilingFor, contentsOf, type Outbox, sign } from "./outbox.js";
+import { nonceAt } from "./tracking.js";
+
+/** State may change before it is mined: a slot that was set is empty again, or a lot has become disputed. */
+const HEADROOM = { share: 4n, gas: 50_000n };
+
+export type Submission = Pick<TransactionRecord, "intent" | "deadline" | "feeCap" | "payment"> & {
+  message: Message;
+  /** The block whose state it is simulated on. */
+  block: number;
+};
+
+export async function submit(outbox: Outbox, head: Head, submission: Submission): Promise<TransactionRecord> {
+  const { chain, journal, account } = outbox;
+  const { message, block, ...terms } = submission;
+  const from = account.address;
+  const [simulation, market, held, mined, pooled] = await Promise.all([
+    // Set aside, since nodes word a lack of money in many ways and the balance says it plainly.
+    estimateGas(chain, from, message, block).catch((error: Error) => error),
+    readMarket(chain.rpc, head),
+    chain.rpc.request("eth_getBalance", [from, numberToHex(head.number)]).then(BigInt),
+    nonceAt(chain, from, block),
+    nonceAt(chain, from, "pending"),
+  ]);
+  const own = journal.list().filter((record) => record.from === from);
+  const ahead = own.filter(({ status, missingSince }) => status === "pending" && !missingSince).map(contentsOf);
+  const balance = held - sum(ahead.map(({ value }) => value));
+  const coins = (amount: bigint) => `${formatEther(amount)} ${chain.gasCurrency.symbol}`;
+  const lacking = (needed: string) =>
+    new FileBountyError(
+      "insufficient-funds",
+      `This needs ${needed}, but the wallet has ${coins(balance)}. Send ${chain.gasCurrency.symbol} to ${from}.`,
+    );
+  if (message.value > balance) throw lacking(`${coins(message.value)} and gas`);
+  if (simulation instanceof Error) throw simulation;
+
+  const gas = message.data ? simulation + simulation / HEADROOM.share + HEADROOM.gas : simulation;
+  const payload = { ...message, gas };
+  const least = gas * (market.base + 1n);
+  if (message.value + least > balance) throw lacking(`${coins(message.value + least)} with gas`);
+  if (terms.feeCap !== undefined && least > terms.feeCap) {
+    throw new FileBountyError(
+      "transaction-failed",
+      `Gas for this could cost ${coins(least)}, more than the ${coins(terms.feeCap)} allowed. Wait for fees to fall.`,
+    );
+  }
+  const nonce = Math.max(mined, pooled, ...own.map((record) => record.nonce + 1));
+  const draft = { ...terms, from, nonce, status: "pending" as const, hashes: [], signedAt: head.time };
+  const wanted = wantedFees(market, { urgency: urgencyOf(draft, head.time) });
+  const record = await sign(outbox, draft, {
+    ...payload,
+    ...capped(wanted, ceilingFor(payload, balance, terms.feeCap)),
+  });
+
+  const refusal = await broadcast(outbox, record).catch((error) => {
+    if (!hasCode(error, "chain-unreachable")) throw error;
+    throw new FileBountyError(
+      error.code,
+      `${error.message}\nThe transaction is stored; \`filebounty watch\` sends it.`,
+    );
+  });
+  // After an unanswered attempt it may be out there, so it stays in the journal.
+  if (!refusal || refusal.uncertain) return record;
+  journal.remove(from, nonce);
+  if (/insufficient funds/i.test(refusal.reason)) throw lacking("more than the pending transactions leave");
+  throw new FileBountyError(
+    "transaction-failed",
+    `The chain turned the transaction away (${refusal.reason}). Nothing was spent; try another --rpc.`,
+  );
+}
