@@ -34,6 +34,6 @@ export function messageFor({ deployment, currency }: Chain, call: Call): Message
 export async function estimateGas(chain: Chain, from: Address, message: Message, block: number): Promise<bigint> {
   const call = { from, to: message.to, data: message.data, value: numberToHex(message.value) };
   return chain.rpc.request("eth_estimateGas", [call, numberToHex(block)]).then(BigInt, (error) => {
-    throw error instanceof Refusal ? explainRevert(error, from) : error;
+    throw error instanceof Refusal ? explainRevert(error, from, chain.currency) : error;
   });
 }

@@ -64,7 +64,7 @@ export async function connectChain({ rpc: urls, contract, log, signal, timing }:
     embedded,
     currency: token ? await describeToken(rpc, token) : network.gasCurrency,
     async genesis() {
-      // Block 0 is made anew at every start of anvil; block 1 is part of the saved state.
+      // Instances that start in the same second share block 0. Block 1, the deployment, is unique.
       const hash = await blocks.hashAt(1);
       if (!hash) throw new FileBountyError("chain-unreachable", "The RPC lacks the first block. Try another --rpc.");
       return hash;

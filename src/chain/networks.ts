@@ -28,8 +28,6 @@ const NETWORKS: Record<number, Network> = {
   11155420: ROLLUP, // OP Sepolia
   8453: ROLLUP, // Base
   84532: ROLLUP, // Base Sepolia
-  42161: ROLLUP, // Arbitrum One
-  421614: ROLLUP, // Arbitrum Sepolia
   56: network("BNB", 3, 1000),
   100: network("xDAI", 3, 2500),
   137: network("POL", 5, 2000),

@@ -22,9 +22,11 @@ import type { Hex } from "../../src/crypto/hex.js";
 import type { Address, Deployment } from "../../src/protocol/deal.js";
 import { silentLog } from "../../src/protocol/log.js";
 import type { TransactionJournal, TransactionRecord } from "../../src/protocol/transactions.js";
-import { tokens } from "./generated/tokens.js";
+import { blocklistToken, feeToken, plainToken, silentToken } from "./generated/tokens.js";
 
-export type TokenKind = keyof typeof tokens;
+const TOKENS = { plain: plainToken, silent: silentToken, fee: feeToken, blocklist: blocklistToken };
+
+export type TokenKind = keyof typeof TOKENS;
 
 export type TestChainOptions = {
   /** The deployment's currency, if not the chain's own. */
@@ -94,8 +96,8 @@ export async function startTestChain({
   };
 
   if (kind) {
-    const { abi, initCode } = tokens[kind];
-    const hash = await client.deployContract({ account: MINTER, abi: abi as Abi, bytecode: initCode });
+    const { abi, bytecode } = TOKENS[kind];
+    const hash = await client.deployContract({ account: MINTER, abi: abi as Abi, bytecode });
     token = getAddress((await client.waitForTransactionReceipt({ hash })).contractAddress as Address);
     const account = await newAccount({ tokens: 0n });
     ({ deployment } = await deployContracts({ rpc: [rpc], account, token, log: silentLog }));

@@ -26,12 +26,14 @@ export type Fault =
 
 export type RpcCall = { method: string; params: unknown[] };
 
+type Rule = { fault: Fault; method?: string; when?: (call: RpcCall) => boolean; times: number };
+
 export type FaultyRpc = {
   url: string;
   /** Every call that arrived, oldest first. */
   calls: RpcCall[];
-  /** Fails calls of `method`, or of any, `times` times or until `heal`. Earlier rules go first. */
-  fail(fault: Fault, options?: { method?: string; times?: number }): void;
+  /** Fails the calls that `method` and `when` pick, or all, `times` times or until `heal`. Earlier rules go first. */
+  fail(fault: Fault, options?: Partial<Omit<Rule, "fault">>): void;
   /** Fails a share of all calls, in an order fixed by the seed. A hang costs the caller its whole time limit. */
   failAtRandom(options: { seed: number; rate: number; faults?: Fault[] }): void;
   /** Shows the chain as it was this many blocks ago. */
@@ -66,7 +68,7 @@ function seeded(seed: number): () => number {
 
 export async function startFaultyRpc(upstream: string): Promise<FaultyRpc> {
   const calls: RpcCall[] = [];
-  let rules: { fault: Fault; method?: string; times: number }[] = [];
+  let rules: Rule[] = [];
   let randomFault: (() => Fault | undefined) | undefined;
   let shownHead: ((real: number) => number) | undefined;
 
@@ -113,7 +115,9 @@ export async function startFaultyRpc(upstream: string): Promise<FaultyRpc> {
     const { id, method, params = [] } = JSON.parse(body);
     const call = { method, params };
     calls.push(call);
-    const rule = rules.find((rule) => rule.times > 0 && (rule.method ?? method) === method);
+    const rule = rules.find(
+      (rule) => rule.times > 0 && (rule.method ?? method) === method && (rule.when?.(call) ?? true),
+    );
     if (rule) rule.times--;
     const fault = rule?.fault ?? randomFault?.();
     if (fault === "hang") return;
@@ -135,8 +139,8 @@ export async function startFaultyRpc(upstream: string): Promise<FaultyRpc> {
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     calls,
-    fail(fault, { method, times = Number.POSITIVE_INFINITY } = {}) {
-      rules.push({ fault, method, times });
+    fail(fault, { method, when, times = Number.POSITIVE_INFINITY } = {}) {
+      rules.push({ fault, method, when, times });
     },
     failAtRandom({ seed, rate, faults = [429, 500, 502, 503, "reset", "lose-reply", "garbage"] }) {
       const random = seeded(seed);
