@@ -1,0 +1,21 @@
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { root, type Step } from "./cached.js";
+
+const SOURCE = "src/net/wire.proto";
+const OUTPUT = "src/net/generated";
+
+export const wire: Step = {
+  name: "wire",
+  inputs: [SOURCE, "package-lock.json", "scripts/build/wire.ts"],
+  outputs: [`${OUTPUT}/wire.ts`],
+  async run() {
+    const { generate } = await import("protons");
+    mkdirSync(join(root, OUTPUT), { recursive: true });
+    await generate(join(root, SOURCE), { output: join(root, OUTPUT), strict: true });
+    // Its unused parameters would fail our compiler settings, and its narrow byte type would reject a Buffer.
+    const file = join(root, OUTPUT, "wire.ts");
+    const code = readFileSync(file, "utf8").replaceAll("Uint8Array<ArrayBuffer>", "Uint8Array");
+    writeFileSync(file, `// @ts-nocheck\n${code}`);
+  },
+};

@@ -1,0 +1,81 @@
+/** Announces keys in the background, a few at a time. */
+import { messageOf } from "../protocol/errors.js";
+import type { Log } from "../protocol/log.js";
+import { PARALLEL_ANNOUNCEMENTS } from "./limits.js";
+import { Bell } from "./wait.js";
+
+type Options = { announce(key: string): Promise<void>; stopping: AbortSignal; log: Log };
+
+/** Announcements made among fewer peers may lie far from where look-ups now lead. */
+const GROWTH = 1.5;
+
+export class Announcer {
+  readonly #options: Options;
+  readonly #keys = new Set<string>();
+  readonly #due = new Set<string>();
+  readonly #idle = new Bell();
+  #workers = 0;
+  #peers = 0;
+  #peersAtLastRound = 0;
+
+  constructor(options: Options) {
+    this.#options = options;
+  }
+
+  has(key: string): boolean {
+    return this.#keys.has(key);
+  }
+
+  add(key: string): void {
+    if (this.#keys.has(key)) return;
+    this.#keys.add(key);
+    this.#due.add(key);
+    this.#startWorkers();
+  }
+
+  delete(key: string): void {
+    this.#keys.delete(key);
+    this.#due.delete(key);
+  }
+
+  /** Starts a new round when the first peers appear, and whenever they have become many more. */
+  setPeerCount(peers: number): void {
+    this.#peers = peers;
+    if (peers === 0) this.#peersAtLastRound = 0;
+    else if (peers >= GROWTH * this.#peersAtLastRound) this.announceAll();
+  }
+
+  announceAll(): void {
+    this.#peersAtLastRound = this.#peers;
+    for (const key of this.#keys) this.#due.add(key);
+    this.#startWorkers();
+  }
+
+  /** Resolves when nothing is left to announce, or nobody is there to hear it. */
+  async drained(): Promise<void> {
+    await this.#idle.until(() => this.#workers === 0, Number.POSITIVE_INFINITY, this.#options.stopping);
+  }
+
+  #startWorkers(): void {
+    while (this.#workers < PARALLEL_ANNOUNCEMENTS && this.#hasWork()) void this.#work();
+  }
+
+  #hasWork(): boolean {
+    return this.#due.size > 0 && this.#peers > 0 && !this.#options.stopping.aborted;
+  }
+
+  async #work(): Promise<void> {
+    this.#workers++;
+    while (this.#hasWork()) {
+      const key = this.#due.values().next().value as string;
+      this.#due.delete(key);
+      try {
+        await this.#options.announce(key);
+      } catch (error) {
+        this.#options.log.debug({ error: messageOf(error) }, "an announcement failed; the next round repeats it");
+      }
+    }
+    this.#workers--;
+    this.#idle.ring();
+  }
+}

@@ -1,0 +1,187 @@
+/** Kademlia, under a protocol id of its own for each deployment. */
+import { createHash, randomInt } from "node:crypto";
+import type { Libp2p, PeerId, PeerInfo } from "@libp2p/interface";
+import { type KadDHT, kadDHT } from "@libp2p/kad-dht";
+import { peerIdFromString } from "@libp2p/peer-id";
+import { ping } from "@libp2p/ping";
+import { CID } from "multiformats/cid";
+import type { Hex } from "../crypto/hex.js";
+import { messageOf } from "../protocol/errors.js";
+import type { Log } from "../protocol/log.js";
+import { Announcer } from "./announcer.js";
+import { type Contact, contactFrom } from "./contact.js";
+import type { Dialer } from "./dialer.js";
+import type { Gate } from "./gate.js";
+import { ANNOUNCEMENT_INTERVAL, BOOTSTRAP_TIMEOUT, DHT_REPLICAS, LOOKUP_TIMEOUT } from "./limits.js";
+import { ProviderStore } from "./provider-store.js";
+import { Bell, timeLimit } from "./wait.js";
+
+export type Dht = {
+  bootstrap(contacts: Contact[], signal?: AbortSignal): Promise<void>;
+  provide(hash: Hex): void;
+  unprovide(hash: Hex): void;
+  announced(): Promise<void>;
+  findProviders(hash: Hex, signal?: AbortSignal): AsyncIterable<Contact>;
+  findPeer(peer: string, signal?: AbortSignal): Promise<Contact | undefined>;
+};
+
+/** What we use of the library's class beyond its declared interface. */
+type Kademlia = KadDHT & {
+  providers: object;
+  routingTable: EventTarget & { size: number; add(peer: PeerId, options: { signal: AbortSignal }): Promise<void> };
+};
+
+/** Bootstrapping dials this many contacts at once, and as many more after each pause in milliseconds. */
+const BATCH = { size: 8, pause: 250 };
+/** A look-up that starts from this many peers survives a liar or two. */
+const ENOUGH_PEERS = 3;
+/** How long the others get once one contact has answered, in milliseconds. */
+const GRACE = 500;
+
+export function dhtProtocol(dhtKey: string): string {
+  return `/filebounty/kad/1.0.0/${encodeURIComponent(dhtKey)}`;
+}
+
+export function dhtServices({ dhtKey, gate, server }: { dhtKey: string; gate: Gate; server: boolean }): {
+  ping: ReturnType<typeof ping>;
+  dht: ReturnType<typeof kadDHT>;
+} {
+  return {
+    ping: ping(),
+    dht: kadDHT({
+      protocol: dhtProtocol(dhtKey),
+      clientMode: !server,
+      kBucketSize: DHT_REPLICAS,
+      alpha: 2,
+      disjointPaths: 2,
+      allowQueryWithZeroPeers: true,
+      // Bootstrapping makes the first one.
+      initialQuerySelfInterval: 60_000,
+      peerInfoMapper: (peer) => ({ ...peer, multiaddrs: peer.multiaddrs.filter(gate.allows) }),
+    }),
+  };
+}
+
+function shuffled<Item>(items: Item[]): Item[] {
+  return items
+    .map((item) => ({ item, place: randomInt(2 ** 32) }))
+    .sort((a, b) => a.place - b.place)
+    .map(({ item }) => item);
+}
+
+type Options = { node: Libp2p; dhtKey: string; gate: Gate; dialer: Dialer; stopping: AbortSignal; log: Log };
+
+export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options): Dht {
+  const kademlia = node.services.dht as Kademlia;
+  const table = kademlia.routingTable;
+  const store = new ProviderStore();
+  const announcer = new Announcer({ announce, stopping, log });
+
+  /** Hashed once more, so that the peers who hold an announcement do not learn the file's hash from it. */
+  const keyOf = (hash: Hex) => createHash("sha256").update(`${dhtKey}\n${hash.toLowerCase()}`).digest("hex");
+  const cidOf = (key: string) => CID.decode(Buffer.from(`1220${key}`, "hex"));
+  const keyIn = (cid: CID) => Buffer.from(cid.multihash.digest).toString("hex");
+  const contactOf = ({ id, multiaddrs }: PeerInfo) => contactFrom(id.toString(), multiaddrs.filter(gate.allows));
+
+  Object.assign(kademlia.providers, {
+    async addProvider(cid: CID, provider: PeerId) {
+      if (cid.multihash.size === 32 && !provider.equals(node.peerId)) store.add(keyIn(cid), provider, Date.now());
+    },
+    // Our own files are found here from the moment they are offered, however long the queue is.
+    async getProviders(cid: CID) {
+      const others = store.get(keyIn(cid), Date.now());
+      return announcer.has(keyIn(cid)) ? [node.peerId, ...others] : others;
+    },
+  });
+
+  for (const event of ["peer:add", "peer:remove"]) {
+    table.addEventListener(event, () => announcer.setPeerCount(table.size));
+  }
+  const renewal = setInterval(() => {
+    store.dropExpired(Date.now());
+    announcer.announceAll();
+  }, ANNOUNCEMENT_INTERVAL);
+  stopping.addEventListener("abort", () => clearInterval(renewal));
+
+  /** A query's events. Running out of time ends it like running out of peers. */
+  async function* query<Event>(run: (signal: AbortSignal) => AsyncIterable<Event>, signal?: AbortSignal) {
+    const limit = timeLimit(LOOKUP_TIMEOUT, signal, stopping);
+    try {
+      yield* run(limit.signal);
+    } catch (error) {
+      if (!limit.signal.aborted && (error as Error).name !== "NotFoundError") throw error;
+    } finally {
+      limit.end();
+    }
+  }
+
+  async function announce(key: string): Promise<void> {
+    for await (const _ of query((signal) => kademlia.provide(cidOf(key), { signal })));
+  }
+
+  /** Looking ourselves up makes us known to the peers nearest to us. */
+  async function introduce(): Promise<void> {
+    for await (const _ of query((signal) => kademlia.getClosestPeers(node.peerId.toMultihash().bytes, { signal })));
+  }
+
+  async function join(contact: Contact): Promise<void> {
+    const limit = timeLimit(BOOTSTRAP_TIMEOUT, stopping);
+    try {
+      const probe = await dialer.openStream(contact, dhtProtocol(dhtKey), limit.signal);
+      await probe.close({ signal: limit.signal });
+      await table.add(peerIdFromString(contact.peer), { signal: limit.signal });
+    } finally {
+      limit.end();
+    }
+  }
+
+  async function bootstrap(contacts: Contact[], signal?: AbortSignal): Promise<void> {
+    const waiting = shuffled(contacts.filter(({ peer }) => peer !== node.peerId.toString()));
+    const limit = timeLimit(BOOTSTRAP_TIMEOUT, signal, stopping);
+    const progress = new Bell();
+    let [running, answered, deadline] = [0, 0, Number.POSITIVE_INFINITY];
+    const done = () => answered >= ENOUGH_PEERS || performance.now() >= deadline || limit.signal.aborted;
+    while (!done() && running + waiting.length > 0) {
+      for (const contact of waiting.splice(0, BATCH.size)) {
+        running++;
+        void join(contact)
+          .then(
+            () => {
+              if (answered++ === 0) deadline = performance.now() + GRACE;
+            },
+            (error) => log.debug({ peer: contact.peer, error: messageOf(error) }, "a bootstrap peer did not answer"),
+          )
+          .finally(() => {
+            running--;
+            progress.ring();
+          });
+      }
+      await progress.until(() => done() || running === 0, BATCH.pause, limit.signal);
+    }
+    limit.end();
+    if (answered > 0 && kademlia.getMode() === "server") {
+      introduce().catch((error) => log.debug({ error: messageOf(error) }, "the look-up of our own id failed"));
+    }
+  }
+
+  return {
+    bootstrap,
+    provide: (hash) => announcer.add(keyOf(hash)),
+    unprovide: (hash) => announcer.delete(keyOf(hash)),
+    announced: () => announcer.drained(),
+    async *findProviders(hash, signal) {
+      for await (const event of query((signal) => kademlia.findProviders(cidOf(keyOf(hash)), { signal }), signal)) {
+        // Unlike the PROVIDER events, these repeat a provider, so one peer's stale addresses do not hide good ones.
+        if (event.name === "PEER_RESPONSE") yield* event.providers.map(contactOf);
+      }
+    },
+    async findPeer(peer, signal) {
+      const id = peerIdFromString(peer);
+      for await (const event of query((signal) => kademlia.findPeer(id, { signal, useCache: false }), signal)) {
+        const contact = event.name === "FINAL_PEER" ? contactOf(event.peer) : undefined;
+        if (contact !== undefined && contact.multiaddrs.length > 0) return contact;
+      }
+      return undefined;
+    },
+  };
+}

@@ -1,0 +1,125 @@
+/** Gets a connection that can carry a file. */
+import type { Connection, Libp2p, PeerId, Stream } from "@libp2p/interface";
+import { peerIdFromString } from "@libp2p/peer-id";
+import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
+import { FileBountyError, messageOf } from "../protocol/errors.js";
+import { type Contact, contactFrom, isRelayed, withoutPeer } from "./contact.js";
+import type { Gate } from "./gate.js";
+import { DIAL_TIMEOUT, HOLE_PUNCH_TIMEOUT, OPEN_TIMEOUT, REUSE_TIMEOUT } from "./limits.js";
+import { Bell, timeLimit } from "./wait.js";
+
+/** The head start that each address gets over the next, in milliseconds, as in RFC 8305. */
+const HEAD_START = 250;
+
+export type Dialer = {
+  /** A stream to `target`, never over a connection that a relay limits. */
+  openStream(target: Contact, protocol: string, signal?: AbortSignal): Promise<Stream>;
+};
+
+export function createDialer({ node, gate, stopping }: { node: Libp2p; gate: Gate; stopping: AbortSignal }): Dialer {
+  const connected = new Bell();
+  node.addEventListener("connection:open", connected.ring);
+
+  /** Direct before relayed, and new before old. */
+  function bestConnection(peer: PeerId, except?: Connection): Connection | undefined {
+    return node
+      .getConnections(peer)
+      .filter((connection) => connection.status === "open" && connection.limits == null && connection !== except)
+      .sort((a, b) => Number(b.direct) - Number(a.direct) || b.timeline.open - a.timeline.open)[0];
+  }
+
+  async function addressesOf(peer: PeerId, target: Contact): Promise<Multiaddr[]> {
+    const known = target.multiaddrs.length === 0 && (await node.peerStore.has(peer));
+    const given = known ? (await node.peerStore.get(peer)).addresses.map((a) => a.multiaddr) : target.multiaddrs;
+    const all = contactFrom(target.peer, given).multiaddrs.map((text) => multiaddr(text));
+    if (all.length === 0) throw new Error("it has no known address");
+    const allowed = all.filter(gate.allows);
+    if (allowed.length === 0) throw new Error("its addresses lie outside the networks that may be dialled");
+    return allowed.sort((a, b) => Number(isRelayed(a)) - Number(isRelayed(b)));
+  }
+
+  async function dial(peer: PeerId, address: Multiaddr, force: boolean, signal: AbortSignal): Promise<Connection> {
+    const limit = timeLimit(DIAL_TIMEOUT, signal);
+    try {
+      // libp2p queues all dials that name one peer behind each other, so a dead address would hold up a live one.
+      const place = isRelayed(address) ? address : withoutPeer(address);
+      const connection = await node.dial(place, { force, signal: limit.signal });
+      if (!connection.remotePeer.equals(peer)) throw new Error("another peer now has its address");
+      return connection;
+    } catch (error) {
+      throw limit.signal.aborted ? new Error("it did not answer in time", { cause: error }) : error;
+    } finally {
+      limit.end();
+    }
+  }
+
+  /** Races the peer's addresses. A limited relay wins nothing, but sets hole punching off. */
+  async function connect(peer: PeerId, target: Contact, dead: Connection | undefined, signal: AbortSignal) {
+    const addresses = await addressesOf(peer, target);
+    const race = timeLimit(OPEN_TIMEOUT, signal);
+    const won = () => bestConnection(peer, dead) !== undefined;
+    let running = 0;
+    let limited = false;
+    let failure: unknown;
+    try {
+      for (const address of addresses) {
+        if (won() || signal.aborted) break;
+        running++;
+        void dial(peer, address, dead !== undefined, race.signal)
+          .then(
+            (connection) => (limited ||= connection.limits != null),
+            (error) => (failure ??= error),
+          )
+          .finally(() => {
+            running--;
+            connected.ring();
+          });
+        await connected.until(() => won() || running === 0, HEAD_START, signal);
+      }
+      await connected.until(() => won() || running === 0, OPEN_TIMEOUT, signal);
+      if (limited) await connected.until(won, HOLE_PUNCH_TIMEOUT, signal);
+    } finally {
+      race.end();
+    }
+    const connection = bestConnection(peer, dead);
+    if (connection !== undefined) return connection;
+    if (limited) throw new Error("its relay does not carry whole files, and no direct connection could be made");
+    throw failure ?? new Error("it did not answer in time");
+  }
+
+  async function openWithin(target: Contact, protocol: string, signal: AbortSignal): Promise<Stream> {
+    const peer = peerIdFromString(target.peer);
+    if (peer.equals(node.peerId)) throw new Error("it is this peer itself");
+    const existing = bestConnection(peer);
+    if (existing !== undefined) {
+      // Without an address to try instead, a slow connection gets all the time there is.
+      const limit = timeLimit(target.multiaddrs.length > 0 ? REUSE_TIMEOUT : OPEN_TIMEOUT, signal);
+      try {
+        return await existing.newStream(protocol, { signal: limit.signal });
+      } catch (error) {
+        if (signal.aborted || (error as Error).name === "UnsupportedProtocolError") throw error;
+      } finally {
+        limit.end();
+      }
+    }
+    const connection = await connect(peer, target, existing, signal);
+    return connection.newStream(protocol, { signal });
+  }
+
+  return {
+    async openStream(target, protocol, signal) {
+      const limit = timeLimit(OPEN_TIMEOUT, signal, stopping);
+      try {
+        return await openWithin(target, protocol, limit.signal);
+      } catch (cause) {
+        if (signal?.aborted || stopping.aborted) throw new FileBountyError("aborted", "Stopped dialling.", { cause });
+        const why = limit.signal.aborted ? "it did not answer in time" : messageOf(cause);
+        // Library errors can quote what the peer sent.
+        const printable = why.slice(0, 200).replace(/[^ -~]+/g, " ");
+        throw new FileBountyError("peer-unreachable", `Cannot reach peer ${target.peer}: ${printable}.`, { cause });
+      } finally {
+        limit.end();
+      }
+    },
+  };
+}

@@ -1,0 +1,107 @@
+/** Every limit on what a peer may cost us. Each lies well above honest use. Times are in milliseconds. */
+import type { Message } from "../protocol/messages.js";
+
+const KiB = 1024;
+const MiB = 1024 * KiB;
+const SECOND = 1000;
+const HOUR = 3600 * SECOND;
+
+// Messages
+
+/** Most messages are under 250 bytes. The rest of the room is for fields that later versions add. */
+const SMALL_MESSAGE = 1 * KiB;
+
+/** The protobuf part of each message. A chunk's body comes on top, and is at most `MAX_CHUNK_SIZE`. */
+export const MAX_MESSAGE_SIZE: Record<Message["type"], number> = {
+  inquiry: SMALL_MESSAGE,
+  /** 8 KiB of states, a name and addresses. */
+  quote: 32 * KiB,
+  /** 8 KiB of states and 32 lots. */
+  proposal: 16 * KiB,
+  acceptance: SMALL_MESSAGE,
+  fetch: SMALL_MESSAGE,
+  fetchFree: SMALL_MESSAGE,
+  chunk: SMALL_MESSAGE,
+  ack: SMALL_MESSAGE,
+  release: SMALL_MESSAGE,
+  callOff: SMALL_MESSAGE,
+  offer: SMALL_MESSAGE,
+  refusal: 4 * KiB,
+};
+/** In UTF-16 units, for a name or a reason. File systems stop at 255. */
+export const MAX_TEXT_LENGTH = 1024;
+/** A host with many interfaces and both transports has about a dozen addresses. */
+export const MAX_MULTIADDRS = 32;
+/** Fits a host name of full length, behind a relay. */
+export const MAX_MULTIADDR_LENGTH = 512;
+/** What the contract stores for a directory entry or a bounty. */
+export const MAX_CONTACT_SIZE = 1024;
+
+// Streams
+
+/** A buyer needs one conversation per lot, and a few for quotes. */
+export const MAX_CHANNELS_PER_PEER = 64;
+/** With `STREAM_WINDOW`, this holds what strangers can make us buffer in conversations to 128 MiB. */
+export const MAX_CHANNELS = 512;
+/** Of all protocols, in each direction. Above `MAX_CHANNELS_PER_PEER`, so that the excess is told "busy". */
+export const MAX_STREAMS_PER_CONNECTION = 256;
+/** Streams that arrive while their connection is still being set up. */
+export const MAX_EARLY_STREAMS = 128;
+/** Yamux's starting window. Only downloads and relayed connections get more. */
+export const STREAM_WINDOW = 256 * KiB;
+/** Keeps both ends busy when the round trip is next to nothing. */
+export const MIN_DOWNLOAD_WINDOW = 2 * MiB;
+/** Shared among all downloads. A seller keeps no more than this unacknowledged, so more would gain nothing. */
+export const MAX_DOWNLOAD_WINDOW = 64 * MiB;
+/** Each leg of a relayed connection: 160 MiB/s at 100 ms of round trip. */
+export const RELAY_WINDOW = 16 * MiB;
+/** What may wait to be sent on one stream or connection. Only a relay's come near it, at one download's window. */
+export const MAX_UNSENT_BYTES = MAX_DOWNLOAD_WINDOW + 8 * MiB;
+/** A yamux frame that no window covers. It is honest only if it was under way when its stream was reset. */
+export const MAX_STRAY_FRAME = 5 * MiB;
+
+// Connections
+
+/** Past this, idle connections are closed first. Half the usual limit of 1,024 open files. */
+export const MAX_CONNECTIONS = 512;
+/** A whole office, or a whole test network, may share one address. */
+export const MAX_CONNECTIONS_PER_HOST_PER_SECOND = 200;
+/** Handshakes under way at once. */
+export const MAX_PENDING_CONNECTIONS = 128;
+/** Peers that may be reachable through this one, when it is a relay. */
+export const MAX_RELAY_RESERVATIONS = 128;
+
+// Discovery
+
+/** Peers that hold each announcement, and the size of a Kademlia bucket. */
+export const DHT_REPLICAS = 10;
+/** Announcements held for others, about 50 MiB. */
+export const MAX_PROVIDER_RECORDS = 200_000;
+/** No single seller can fill the store. */
+export const MAX_PROVIDER_RECORDS_PER_PEER = 50_000;
+/** Twice the lots of a deal. */
+export const MAX_PROVIDERS_PER_HASH = 64;
+/** Peers remembered from mDNS. */
+export const MAX_NEIGHBOURS = 256;
+/** Hashes announced at once: few, so that a large tree does not crowd out sales. */
+export const PARALLEL_ANNOUNCEMENTS = 4;
+/** An announcement outlives several missed renewals. */
+export const ANNOUNCEMENT_LIFETIME = 24 * HOUR;
+export const ANNOUNCEMENT_INTERVAL = 6 * HOUR;
+
+// Waits
+
+/** One address: TCP, Noise and yamux take four round trips, and a relay as many again. */
+export const DIAL_TIMEOUT = 10 * SECOND;
+/** All of a peer's addresses, hole punching and the stream. */
+export const OPEN_TIMEOUT = 30 * SECOND;
+/** A connection that takes longer to open a stream may have died unnoticed, so another is dialled. */
+export const REUSE_TIMEOUT = 5 * SECOND;
+/** Hole punching makes its first attempt within this. */
+export const HOLE_PUNCH_TIMEOUT = 6 * SECOND;
+/** Unless the caller says otherwise: one chunk of the default size at 2 KiB/s. */
+export const SEND_TIMEOUT = 120 * SECOND;
+/** How long a peer may keep its half of a conversation open after we have closed ours. */
+export const LINGER = 10 * SECOND;
+export const BOOTSTRAP_TIMEOUT = 15 * SECOND;
+export const LOOKUP_TIMEOUT = 20 * SECOND;

@@ -1,0 +1,53 @@
+/** TCP and WebSockets, made to resolve names through the gate. */
+import { setMaxListeners } from "node:events";
+import { type Transport, transportSymbol } from "@libp2p/interface";
+import { type TCPComponents, tcp } from "@libp2p/tcp";
+import type { WebSocketsComponents } from "@libp2p/websockets";
+import type { Multiaddr } from "@multiformats/multiaddr";
+import { isRelayed } from "./contact.js";
+import type { Gate } from "./gate.js";
+
+export function gatedTcp(gate: Gate): (components: TCPComponents) => Transport {
+  return (components) => {
+    const transport = tcp()(components);
+    const dial = transport.dial.bind(transport);
+    // The transport hands its options to `net.connect`, where a signal would go on to kill the open connection.
+    transport.dial = async (address, options) => {
+      options.signal.throwIfAborted();
+      const dialling = new AbortController();
+      const abort = () => dialling.abort(options.signal.reason);
+      setMaxListeners(0, dialling.signal);
+      options.signal.addEventListener("abort", abort);
+      try {
+        const own = { lookup: gate.lookupFor(address), signal: dialling.signal };
+        return await dial(address, { ...options, ...own });
+      } finally {
+        options.signal.removeEventListener("abort", abort);
+      }
+    };
+    return transport;
+  };
+}
+
+function isWebSocket(address: Multiaddr): boolean {
+  return !isRelayed(address) && address.getComponents().some(({ name }) => name === "ws" || name === "wss");
+}
+
+/** Few peers use WebSockets, so their code is loaded only to listen on one, or at the first dial of one. */
+export async function lazyWebSockets(
+  gate: Gate,
+  listen: Multiaddr[],
+): Promise<(components: WebSocketsComponents) => Transport> {
+  const load = async () => (await import("./websockets.js")).gatedWebSockets(gate);
+  if (listen.some(isWebSocket)) return load();
+  return (components) => ({
+    [transportSymbol]: true,
+    [Symbol.toStringTag]: "@libp2p/websockets",
+    dial: async (address, options) => (await load())(components).dial(address, options),
+    dialFilter: (addresses) => addresses.filter(isWebSocket),
+    listenFilter: () => [],
+    createListener() {
+      throw new Error("No WebSocket address was configured");
+    },
+  });
+}

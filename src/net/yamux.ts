@@ -1,0 +1,125 @@
+/**
+ * Standard yamux, with its receive windows under our control.
+ *
+ * The library grants credit as bytes arrive, not as they are used, and soon grows every window to its maximum. That
+ * gives no backpressure. It has no option for either, so this file, and no other, reaches into its private fields.
+ */
+import { yamux } from "@chainsafe/libp2p-yamux";
+import type { MessageStream, Stream, StreamMuxer, StreamMuxerFactory } from "@libp2p/interface";
+import {
+  MAX_DOWNLOAD_WINDOW,
+  MAX_EARLY_STREAMS,
+  MAX_STRAY_FRAME,
+  MAX_STREAMS_PER_CONNECTION,
+  MAX_UNSENT_BYTES,
+  MIN_DOWNLOAD_WINDOW,
+  RELAY_WINDOW,
+  STREAM_WINDOW,
+} from "./limits.js";
+
+type YamuxStream = Stream & {
+  streamId: number;
+  recvWindowCapacity: number;
+  maxStreamWindowSize: number;
+  getRTT(): number;
+  sendWindowUpdate(): void;
+  sendFrame(header: { type: number; flag: number; streamID: number; length: number }): void;
+};
+
+type YamuxMuxer = StreamMuxer<YamuxStream> & {
+  decoder: { buffer: { byteLength: number } };
+  onData(data: unknown): void;
+};
+
+const WINDOW_UPDATE = 1;
+/** In bytes a millisecond: the speed that a download's first window allows, about 320 MiB/s. */
+const FIRST_GUESS = 320 * 1024;
+/** In milliseconds: a download's speed is measured over no less. */
+const SHORTEST_SAMPLE = 50;
+
+export function boundedYamux(): StreamMuxerFactory {
+  const factory = yamux({
+    maxInboundStreams: MAX_STREAMS_PER_CONNECTION,
+    maxOutboundStreams: MAX_STREAMS_PER_CONNECTION,
+    maxEarlyStreams: MAX_EARLY_STREAMS,
+    streamOptions: { maxStreamWindowSize: STREAM_WINDOW, maxWriteBufferLength: MAX_UNSENT_BYTES },
+  })();
+  const create = factory.createStreamMuxer.bind(factory);
+  factory.createStreamMuxer = (connection: MessageStream) => {
+    const muxer = create(connection) as YamuxMuxer;
+    const onData = muxer.onData.bind(muxer);
+    // The library buffers a whole frame, of up to 4 GiB, before it compares it with the window.
+    muxer.onData = (data) => {
+      onData(data);
+      const buffered = muxer.decoder.buffer.byteLength;
+      if (buffered > MAX_STRAY_FRAME && muxer.streams.every((stream) => stream.recvWindowCapacity + 12 < buffered)) {
+        throw new Error("The peer sent a frame larger than any window");
+      }
+    };
+    return muxer;
+  };
+  return factory;
+}
+
+/** Lets a stream that carries a whole relayed connection grow its window. */
+export function widenForRelay(stream: Stream): void {
+  (stream as YamuxStream).maxStreamWindowSize = RELAY_WINDOW;
+}
+
+const downloads = new Set<ReceiveWindow>();
+
+/** Grants a stream's sender credit only as the reader uses up what has arrived. */
+export class ReceiveWindow {
+  readonly #stream: YamuxStream;
+  #size = STREAM_WINDOW;
+  /** The least seen, since a full pipe inflates the later ones. */
+  #roundTrip = Number.POSITIVE_INFINITY;
+  #sampleStart: number | undefined;
+  #sampleBytes = 0;
+
+  constructor(stream: Stream) {
+    this.#stream = stream as YamuxStream;
+    this.#stream.sendWindowUpdate = () => {};
+    stream.addEventListener("close", () => downloads.delete(this));
+  }
+
+  /** From now on the window follows the product of speed and round trip. */
+  beginDownload(): void {
+    if (this.#stream.status !== "open") return;
+    downloads.add(this);
+    this.#fit(FIRST_GUESS);
+  }
+
+  used(bytes: number): void {
+    if (!downloads.has(this)) return;
+    const now = performance.now();
+    this.#sampleStart ??= now;
+    this.#sampleBytes += bytes;
+    const elapsed = now - this.#sampleStart;
+    if (elapsed < SHORTEST_SAMPLE || elapsed < 2 * Math.min(this.#roundTrip, 1000)) return;
+    // Twice the speed seen, so that a window which is itself the bottleneck doubles.
+    this.#fit((2 * this.#sampleBytes) / elapsed);
+    this.#sampleStart = now;
+    this.#sampleBytes = 0;
+  }
+
+  /** `unread` bytes have arrived, and the reader cannot go on until there are `needed`. */
+  refill(unread: number, needed: number): void {
+    const stream = this.#stream;
+    if (stream.status !== "open" || stream.remoteWriteStatus === "closed") return;
+    const promised = unread + stream.readBufferLength + stream.recvWindowCapacity;
+    const step = Math.min(this.#size, MIN_DOWNLOAD_WINDOW) / 2;
+    const credit = Math.max(this.#size, needed + step) - promised;
+    if (credit < step) return;
+    stream.recvWindowCapacity += credit;
+    stream.sendFrame({ type: WINDOW_UPDATE, flag: 0, streamID: stream.streamId, length: credit });
+  }
+
+  #fit(bytesPerMs: number): void {
+    const measured = this.#stream.getRTT();
+    if (measured >= 0) this.#roundTrip = Math.min(this.#roundTrip, measured);
+    const wanted = Number.isFinite(this.#roundTrip) ? bytesPerMs * this.#roundTrip : 0;
+    const size = Math.max(MIN_DOWNLOAD_WINDOW, Math.min(wanted, MAX_DOWNLOAD_WINDOW / downloads.size));
+    this.#size = size - (size % STREAM_WINDOW);
+  }
+}
