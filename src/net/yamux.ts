@@ -38,7 +38,7 @@ const FIRST_GUESS = 320 * 1024;
 const SHORTEST_SAMPLE = 50;
 
 export function boundedYamux(): StreamMuxerFactory {
-  const factory = yamux({
+  const factory: StreamMuxerFactory = yamux({
     maxInboundStreams: MAX_STREAMS_PER_CONNECTION,
     maxOutboundStreams: MAX_STREAMS_PER_CONNECTION,
     maxEarlyStreams: MAX_EARLY_STREAMS,
