@@ -3,19 +3,21 @@ import { spawn } from "node:child_process";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
-import { FileBountyError } from "../protocol/errors.js";
+import { FileBountyError, systemCode } from "../protocol/errors.js";
 import { packageRoot } from "../protocol/package.js";
 
 const START_TIMEOUT = 60_000;
 /** Recent states stay in memory. Without a bound, anvil writes older ones under the user's home. */
 const STATES_KEPT = 512;
+/** In seconds. */
+const NEVER = 2 ** 31;
 
 /**
  * Stands between this process and anvil. Its standard input closes even when this process is killed outright; it
  * then stops anvil, and moves the state that anvil wrote on its way out into place.
  */
 const KEEPER = `
-const { command, args, dump, state } = JSON.parse(process.argv[1]);
+const { command, args, dump, state, lock } = JSON.parse(process.argv[1]);
 const anvil = require("node:child_process").spawn(command, args, { stdio: ["ignore", "pipe", "inherit"] });
 const stop = () => { anvil.kill(); setTimeout(() => anvil.kill("SIGKILL"), 30000); };
 process.stdin.on("close", stop).resume();
@@ -26,6 +28,7 @@ require("node:readline").createInterface(anvil.stdout).on("line", (line) => {
 anvil.on("exit", (code) => {
   const fs = require("node:fs");
   if (code === 0 && dump && fs.existsSync(dump)) fs.renameSync(dump, state);
+  if (lock) fs.rmSync(lock, { force: true });
   process.exit(code ?? 1);
 });`;
 
@@ -37,8 +40,8 @@ export type Anvil = { rpc: string; pid: number; exited: Promise<Exit>; stop(): P
 export type AnvilOptions = {
   port: number;
   args?: string[];
-  /** Where its state goes when it ends. */
-  saveTo?: string;
+  /** When it ends, its state goes to the file `state`, and then the file `lock` is removed. */
+  files?: { state: string; lock: string };
 };
 
 /** The wrapper in `@foundry-rs/anvil` drops signals and the exit status, so its platform package is used directly. */
@@ -57,12 +60,13 @@ function binary(): string {
   }
 }
 
-export async function startAnvil({ port, args = [], saveTo }: AnvilOptions): Promise<Anvil> {
-  const dump = saveTo && `${saveTo}.exit`;
+export async function startAnvil({ port, args = [], files }: AnvilOptions): Promise<Anvil> {
+  const dump = files && `${files.state}.exit`;
   const flags = ["--host", "127.0.0.1", "--port", `${port}`, "--prune-history", `${STATES_KEPT}`, "--color", "never"];
-  const job = { command: binary(), args: [...flags, ...(dump ? ["--dump-state", dump] : []), ...args], dump };
+  if (dump) flags.push("--dump-state", dump, "--state-interval", `${NEVER}`);
+  const job = { command: binary(), args: [...flags, ...args], dump, ...files };
   // Detached, so that Ctrl-C reaches only this process, which then stops the chain in good order.
-  const keeper = spawn(process.execPath, ["-e", KEEPER, JSON.stringify({ ...job, state: saveTo })], {
+  const keeper = spawn(process.execPath, ["-e", KEEPER, JSON.stringify(job)], {
     detached: true,
     windowsHide: true,
     env: { ...process.env, NODE_OPTIONS: "" },
@@ -74,6 +78,9 @@ export async function startAnvil({ port, args = [], saveTo }: AnvilOptions): Pro
   });
   keeper.on("error", (error) => {
     complaint = error.message;
+  });
+  keeper.on("exit", (_code, signal) => {
+    if (signal) endGroup(keeper.pid as number);
   });
   const exited = new Promise<Exit>((resolve) => {
     keeper.on("close", () => resolve(stopping ? {} : { error: explain(complaint, port) }));
@@ -89,6 +96,15 @@ export async function startAnvil({ port, args = [], saveTo }: AnvilOptions): Pro
   const first = await Promise.race([listening, exited]).finally(() => clearTimeout(timer));
   if (typeof first !== "string") throw first.error ?? explain("it did not start in time", port);
   return { rpc: `http://127.0.0.1:${first.split(":").at(-1)}`, pid: keeper.pid as number, exited, stop };
+}
+
+/** A keeper that was itself killed leaves anvil alone in its process group. */
+function endGroup(leader: number): void {
+  try {
+    process.kill(-leader, "SIGKILL");
+  } catch (error) {
+    if (systemCode(error) !== "ESRCH") throw error;
+  }
 }
 
 function explain(complaint: string, port: number): FileBountyError {

@@ -2,17 +2,7 @@
  * Is the contract at an address ours? Equal runtime code is not enough: another constructor could have left the same
  * code with a forged verifier or forged balances. A CREATE2 address commits to the init code, which rules that out.
  */
-import {
-  concat,
-  encodeFunctionData,
-  getAddress,
-  getCreate2Address,
-  padHex,
-  size,
-  slice,
-  zeroAddress,
-  zeroHash,
-} from "viem";
+import { concat, encodeFunctionData, getAddress, getCreate2Address, padHex, slice, zeroAddress, zeroHash } from "viem";
 import { type Hex, toBytes } from "../crypto/hex.js";
 import type { Address, Deployment } from "../protocol/deal.js";
 import { FileBountyError } from "../protocol/errors.js";
@@ -24,7 +14,7 @@ import {
   launcherInitCode,
 } from "./generated/contracts.js";
 import { EMBEDDED_CHAIN_ID } from "./networks.js";
-import { ifRefused, type Rpc } from "./rpc.js";
+import type { Rpc } from "./rpc.js";
 
 /** Deploys a launcher, which deploys the contract. `token` is the zero address for the chain's own currency. */
 export function launchCode(token: Address): Hex {
@@ -43,16 +33,14 @@ function withoutImmutables(code: Hex): Buffer {
 
 /** Returns the deployment's token, if it has one. */
 export async function checkContract(rpc: Rpc, { chainId, contract }: Deployment): Promise<Address | undefined> {
-  const ask = async (functionName: "launcher" | "token") => {
-    const data = encodeFunctionData({ abi: fileBountyAbi, functionName });
-    const word = await rpc.request("eth_call", [{ to: contract, data }, "latest"]).catch(ifRefused<Hex>("0x"));
-    return size(word) === 32 ? getAddress(slice(word, 12)) : zeroAddress;
-  };
-  const [code, launcher, token] = await Promise.all([
-    rpc.request("eth_getCode", [contract, "latest"]),
-    ask("launcher"),
-    ask("token"),
-  ]);
+  const ask = (functionName: "launcher" | "token") =>
+    rpc.request("eth_call", [
+      { to: contract, data: encodeFunctionData({ abi: fileBountyAbi, functionName }) },
+      "latest",
+    ]);
+  const views = Promise.all([ask("launcher"), ask("token")]);
+  // Asked at once to save a round trip, but their failure means something only if the code is ours.
+  const [code] = await Promise.all([rpc.request("eth_getCode", [contract, "latest"]), Promise.allSettled([views])]);
   if (code === "0x") {
     const remedy =
       chainId === EMBEDDED_CHAIN_ID
@@ -60,12 +48,12 @@ export async function checkContract(rpc: Rpc, { chainId, contract }: Deployment)
         : "Check --contract and --rpc.";
     throw new FileBountyError("wrong-contract", `There is no contract at ${contract} on chain ${chainId}. ${remedy}`);
   }
-  const sameCode = withoutImmutables(code).equals(withoutImmutables(fileBountyRuntimeCode));
-  if (!sameCode || contractAddress(launcher, token) !== contract) {
-    throw new FileBountyError(
-      "wrong-contract",
-      `The contract at ${contract} is not this version's FileBounty, so no money will go to it. Check --contract.`,
-    );
+  if (withoutImmutables(code).equals(withoutImmutables(fileBountyRuntimeCode))) {
+    const [launcher, token] = (await views).map((word) => getAddress(slice(word, 12))) as [Address, Address];
+    if (contractAddress(launcher, token) === contract) return token === zeroAddress ? undefined : token;
   }
-  return token === zeroAddress ? undefined : token;
+  throw new FileBountyError(
+    "wrong-contract",
+    `The contract at ${contract} is not this version's FileBounty, so no money will go to it. Check --contract.`,
+  );
 }

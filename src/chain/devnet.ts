@@ -1,8 +1,8 @@
 /** The embedded chain: anvil with the contracts deployed, a clock that runs, and state that outlives it. */
 import { randomInt } from "node:crypto";
 import { existsSync } from "node:fs";
-import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { gunzip } from "node:zlib";
 import { concat, numberToHex, zeroAddress, zeroHash } from "viem";
@@ -17,10 +17,12 @@ import { createRpc, pause, type Rpc } from "./rpc.js";
 
 /** Milliseconds between empty blocks. Deadlines pass only as blocks are mined. */
 const HEARTBEAT = 1000;
+/** anvil keeps every block, so a chain that nobody has used for a while slows to Ethereum's pace. */
+const DOZE = { after: 600_000, heartbeat: 12_000 };
 /** Saving may take at most one part in this many of the time, however long the chain has grown. */
 const SAVE_SHARE = 50;
-/** How long a devnet that was just killed gets to finish saving. */
-const HANDOVER = 5000;
+/** How long to wait for the folder: for its owner to be killed, and then for its anvil to finish saving. */
+const HANDOVER = { owner: 1000, anvil: 35_000 };
 
 export type DevnetOptions = {
   /** 0 picks a free one. */
@@ -33,16 +35,16 @@ export type DevnetOptions = {
 export type Devnet = { rpc: string; deployment: Deployment; exited: Promise<Exit>; stop(): Promise<void> };
 
 export async function startDevnet({ port, stateDir, log }: DevnetOptions): Promise<Devnet> {
-  const state = stateDir && join(stateDir, "state.json");
-  const owner = stateDir && join(stateDir, "owner.pid");
-  if (stateDir && owner) await claim(stateDir, owner);
+  const files = stateDir ? { state: join(stateDir, "state.json"), lock: join(stateDir, "lock") } : undefined;
+  const state = files?.state;
+  if (files) await claim(files.lock);
   const load = state && existsSync(state) ? ["--load-state", state] : [];
-  const anvil = await startAnvil({ port, saveTo: state, args: load });
+  const anvil = await startAnvil({ port, files, args: load });
   const stopping = new AbortController();
   const rpc = createRpc({ urls: [anvil.rpc], log, signal: stopping.signal });
   const deployment = { chainId: EMBEDDED_CHAIN_ID, contract: EMBEDDED_CONTRACT };
   try {
-    if (owner) await writeFile(owner, `${anvil.pid}`);
+    if (files) await writeFile(files.lock, `${anvil.pid} ${process.pid}`).catch(unwritable(files.lock));
     if (load.length > 0) await resumeClock(rpc);
     await installContracts(rpc);
     if (state) await save(rpc, state);
@@ -63,13 +65,12 @@ export async function startDevnet({ port, stateDir, log }: DevnetOptions): Promi
     }
   };
   const chores = Promise.all([
-    repeat("mine a block", () => rpc.request("anvil_mine").then(() => HEARTBEAT)),
-    state && repeat("save its state", async () => Math.max(HEARTBEAT, SAVE_SHARE * (await save(rpc, state)))),
+    repeat("mine a block", heartbeat(rpc)),
+    state && repeat("save its state", saver(rpc, state)),
   ]);
   const exited = anvil.exited.then(async (exit) => {
     stopping.abort();
     await chores;
-    if (owner) await rm(owner, { force: true });
     return exit;
   });
   return {
@@ -82,6 +83,31 @@ export async function startDevnet({ port, stateDir, log }: DevnetOptions): Promi
       await anvil.stop();
       await exited;
     },
+  };
+}
+
+function heartbeat(rpc: Rpc): () => Promise<number> {
+  let [expected, usedAt, minedAt] = [0, 0, 0];
+  return async () => {
+    const number = Number(await rpc.request("eth_blockNumber"));
+    const now = Date.now();
+    if (number !== expected) usedAt = now;
+    if (now - usedAt < DOZE.after || now - minedAt >= DOZE.heartbeat) {
+      await rpc.request("anvil_mine");
+      [expected, minedAt] = [number + 1, now];
+    }
+    return HEARTBEAT;
+  };
+}
+
+function saver(rpc: Rpc, path: string): () => Promise<number> {
+  let saved: string | undefined;
+  return async () => {
+    const started = Date.now();
+    const number = await rpc.request("eth_blockNumber");
+    if (number !== saved) await save(rpc, path);
+    saved = number;
+    return Math.max(HEARTBEAT, SAVE_SHARE * (Date.now() - started));
   };
 }
 
@@ -103,28 +129,34 @@ async function resumeClock(rpc: Rpc): Promise<void> {
   await rpc.request("anvil_mine");
 }
 
-/** anvil's own periodic dump rewrites its file in place, so a kill could leave half of one. Returns the time taken. */
-async function save(rpc: Rpc, path: string): Promise<number> {
-  const started = Date.now();
+/** anvil's own periodic dump rewrites its file in place, so a kill could leave half of one. */
+async function save(rpc: Rpc, path: string): Promise<void> {
   const json = await promisify(gunzip)(toBytes(await rpc.request("anvil_dumpState")));
-  await writeFile(`${path}.new`, json, { flush: true });
-  await rename(`${path}.new`, path);
-  return Date.now() - started;
+  await writeFile(`${path}.new`, json, { flush: true }).catch(unwritable(path));
+  await rename(`${path}.new`, path).catch(unwritable(path));
 }
 
-/** Two chains that saved to one folder would overwrite each other. */
-async function claim(folder: string, owner: string): Promise<void> {
-  await mkdir(folder, { recursive: true, mode: 0o700 }).catch((cause) => {
-    throw new FileBountyError("home-unwritable", `Cannot create ${folder} (${systemCode(cause)}). Check --home.`, {
-      cause,
-    });
-  });
-  const pid = existsSync(owner) ? Number(await readFile(owner, "utf8")) : 0;
-  for (const giveUpAt = Date.now() + HANDOVER; isAlive(pid); await pause(50)) {
-    if (Date.now() > giveUpAt) {
+function unwritable(path: string): (cause: unknown) => never {
+  return (cause) => {
+    const code = systemCode(cause);
+    const message = `The devnet cannot write ${path} (${code}). Mend that, or choose another --home.`;
+    throw new FileBountyError(code === "ENOSPC" ? "disk-full" : "home-unwritable", message, { cause });
+  };
+}
+
+/** Two chains that saved to one folder would overwrite each other. The lock holds the keeper's and owner's ids. */
+async function claim(lock: string): Promise<void> {
+  await mkdir(dirname(lock), { recursive: true, mode: 0o700 }).catch(unwritable(dirname(lock)));
+  for (const since = Date.now(); ; await pause(50)) {
+    const ids = await readFile(lock, "utf8").catch((error) =>
+      systemCode(error) === "ENOENT" ? "" : unwritable(lock)(error),
+    );
+    const [keeper = 0, owner = 0] = ids.split(" ").map(Number);
+    if (!isAlive(keeper)) return;
+    if (Date.now() - since > (isAlive(owner) ? HANDOVER.owner : HANDOVER.anvil)) {
       throw new FileBountyError(
         "busy",
-        `This home's devnet is already running (process ${pid}). Use it or stop it; if it is not, delete ${owner}.`,
+        `This home's devnet is already running (process ${owner}). Use it or stop it; if it is not, delete ${lock}.`,
       );
     }
   }

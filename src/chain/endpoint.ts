@@ -15,10 +15,11 @@ const MAX_REASON_LENGTH = 200;
 const MIN_SECRET_LENGTH = 6;
 
 /** What any healthy node would say about the request itself. */
-const VERDICT = /revert|insufficient funds|nonce too|already (known|imported)|underpriced|base fee|out ?of ?gas/i;
-/** What a node says when it is busy, or has not yet seen the block that was asked about. */
-const PASSING = /rate|too many|capacity|quota|timeout|timed out|try again|unavailable|indexing|header|block|trie node/i;
-const PASSING_CODES = [429, -32005];
+const VERDICT = /revert|evm error|out ?of ?gas|insufficient funds|nonce too|already (known|imp)|underpriced|base fee/i;
+const BUSY = /rate.?limit|too many|capacity|quota|time(d )?out|try again|unavailable|indexing/i;
+const BUSY_CODES = [429, -32005, -32603];
+/** The node has not yet seen the block that was asked about. A chain with no `finalized` block never will. */
+const BEHIND = /unknown block|(?<!finalized )(header|block) ?(not found|out ?of ?range)|trie node/i;
 
 /** A server that did not answer may yet have acted. One that refused did not, though another server might. */
 export type Failure = { kind: "silence" | "refusal" | "verdict"; reason: string; data?: Hex; retryAfter?: number };
@@ -118,7 +119,8 @@ function interpret({ status, retryAfter, text }: Response, clean: (message: unkn
     const revert = typeof data === "object" ? data?.data : data;
     return { kind: "verdict", reason, data: /^0x[0-9a-f]*$/i.test(String(revert)) ? revert : undefined };
   }
-  return { kind: PASSING_CODES.includes(code) || PASSING.test(reason) ? "silence" : "refusal", reason, retryAfter };
+  const passing = BUSY_CODES.includes(code) || BUSY.test(reason) || BEHIND.test(reason);
+  return { kind: passing ? "silence" : "refusal", reason, retryAfter };
 }
 
 function parseBody(text: string): Body {

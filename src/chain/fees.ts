@@ -7,6 +7,8 @@ import { ifRefused, type Rpc } from "./rpc.js";
 export type Market = { base: bigint; tip: bigint };
 export type Fees = { maxFeePerGas: bigint; maxPriorityFeePerGas: bigint };
 
+/** The urgency from which a deadline matters more than a transaction in its way that might yet be mined. */
+export const PRESSING = 0.5;
 /** The tip at the deadline, as a multiple of the market's. */
 const DEADLINE_MULTIPLE = 16;
 /** With no deadline, the tip grows by the market's every two minutes, up to a fourfold. */

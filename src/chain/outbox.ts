@@ -12,6 +12,7 @@ import {
   isOutpriced,
   type Market,
   outbid,
+  PRESSING,
   readMarket,
   urgencyOf,
   wantedFees,
@@ -19,8 +20,8 @@ import {
 import { Refusal } from "./rpc.js";
 import { type Books, nonceAt } from "./tracking.js";
 
-/** From here on, a deadline matters more than a transaction in front of it that might yet be mined. */
-const PRESSING = 0.5;
+const ALREADY_OUT = /already|\bknown|nonce/i;
+const TOO_CHEAP = /underpriced|base fee|(fee|price|tip).*(low|minimum)/i;
 
 export type Outbox = Books & { account: LocalAccount };
 
@@ -49,10 +50,10 @@ export async function broadcast(books: Books, record: TransactionRecord): Promis
     () => undefined,
     (error) => {
       if (!(error instanceof Refusal)) throw error;
-      return /known|already|nonce/i.test(error.reason) ? undefined : error;
+      return ALREADY_OUT.test(error.reason) ? undefined : error;
     },
   );
-  const refused = refusal && (/underpriced|base fee|too low|minimum/i.test(refusal.reason) ? "underpriced" : "invalid");
+  const refused = refusal && (TOO_CHEAP.test(refusal.reason) ? "underpriced" : "invalid");
   if (refused !== record.refused) {
     if (refusal)
       books.log.warn({ intent: record.intent, reason: refusal.reason }, "The chain turned a transaction away");
@@ -118,7 +119,9 @@ async function reprice(
 
   if (pressure) {
     const needed = pressure.urgency < PRESSING ? 0n : wanted.maxPriorityFeePerGas / 2n;
-    const stuck = record.refused === "invalid" || effectiveTip(raised ?? current, market) < needed;
+    // Once only, or a node that refuses everything would drive the fee up to the ceiling.
+    const invalid = record.refused === "invalid" && record.cancelledFrom === undefined;
+    const stuck = invalid || effectiveTip(raised ?? current, market) < needed;
     const fees = stuck ? outbid(current, wanted, pressure.ceiling) : undefined;
     if (fees) {
       outbox.log.warn({ intent: record.intent }, "Cancelling a stuck transaction that holds up an urgent one");

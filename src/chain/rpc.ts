@@ -1,4 +1,5 @@
 /** Several servers of one chain, used as one: a time limit on every call, retries with backoff, and failover. */
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { PublicRpcSchema, RpcTransactionRequest } from "viem";
 import type { Hex } from "../crypto/hex.js";
@@ -78,9 +79,12 @@ type Answer = { server: Server; reply: Reply };
 
 export type RpcOptions = { urls: string[]; log: Log; signal?: AbortSignal; timing?: Partial<RpcTiming> };
 
-export function createRpc({ urls, log, signal, timing }: RpcOptions): Rpc {
+export function createRpc({ urls, log, signal: outer, timing }: RpcOptions): Rpc {
   if (urls.length === 0) throw new FileBountyError("bad-config", "No RPC URL is set. Give one with --rpc.");
   const { timeout, backoff } = { ...DEFAULT_TIMING, ...timing };
+  // Every call in flight listens, and Node would warn at the eleventh.
+  const signal = outer && AbortSignal.any([outer]);
+  if (signal) setMaxListeners(0, signal);
   const servers: Server[] = urls.map((url) => ({ ...createEndpoint(url, signal), restsUntil: 0 }));
   let preferred = servers[0];
   let agreed: number | undefined;
@@ -128,8 +132,6 @@ export function createRpc({ urls, log, signal, timing }: RpcOptions): Rpc {
     const done = new AbortController();
     let timer: NodeJS.Timeout | undefined;
     const asking = asked.map(async (server) => {
-      // Resting until it answers, so that surveys do not pile up on a server that hangs.
-      if (asked.length > 1) server.restsUntil = Date.now() + timeout;
       const answer = await ask(server, method, params);
       answers.set(server, answer);
       if (isConclusive(answer) && !done.signal.aborted) timer ??= setTimeout(() => done.abort(), timeout * GRACE);
@@ -139,6 +141,8 @@ export function createRpc({ urls, log, signal, timing }: RpcOptions): Rpc {
       done.abort();
       clearTimeout(timer);
     });
+    // So that surveys do not pile up on a server that hangs.
+    for (const server of asked) if (!answers.has(server)) server.restsUntil = Date.now() + timeout;
     const late: Failure = { kind: "silence", reason: "slow to reply" };
     return asked.map((server) => answers.get(server) ?? { server, reply: late });
   }
@@ -154,10 +158,13 @@ export function createRpc({ urls, log, signal, timing }: RpcOptions): Rpc {
       if (results.length > 0) return results;
 
       const failures = answers.map(({ server, reply }) => ({ label: server.label, ...(reply as Failure) }));
-      uncertain ||= failures.some(({ kind }) => kind === "silence");
-      const refusal =
-        failures.find(({ kind }) => kind === "verdict") ?? failures.find(({ kind }) => kind === "refusal");
-      if (refusal) throw new Refusal(refusal.label, method, refusal, uncertain);
+      const [silence, refusal, verdict] = (["silence", "refusal", "verdict"] as const).map((kind) =>
+        failures.find((failure) => failure.kind === kind),
+      );
+      uncertain ||= silence !== undefined;
+      // One server's refusal may be its own affair, so a silent one gets a few more chances.
+      const no = verdict ?? (silence && number < ROUNDS / 2 ? undefined : refusal);
+      if (no) throw new Refusal(no.label, method, no, uncertain);
 
       const noDevnet = failures.every(({ label, reason }) => label === LOCAL_RPC && reason === "ECONNREFUSED");
       const wait = Math.max(backoff * 2 ** number, Math.min(timeout, ...failures.map((f) => f.retryAfter ?? 0)));

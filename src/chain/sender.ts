@@ -9,7 +9,7 @@ import { approvalIntent, prepareAllowance } from "./allowance.js";
 import type { Head } from "./blocks.js";
 import { type Call, estimateGas, messageFor } from "./calls.js";
 import type { Chain } from "./chain.js";
-import { urgencyOf } from "./fees.js";
+import { PRESSING, urgencyOf } from "./fees.js";
 import { fileBountyAbi } from "./generated/contracts.js";
 import { advance, contentsOf, type Outbox } from "./outbox.js";
 import { pause } from "./rpc.js";
@@ -162,10 +162,13 @@ async function reuse(
   }
   const own = record.from === account.address;
   // Only its own account can raise its fee, and that one has had half the time to do so.
-  if (!own && (urgency ?? 0) >= 0.5 && contentsOf(record).maxFeePerGas < head.baseFee) return undefined;
-  if (own && record.cancelledFrom === undefined && (deadline !== record.deadline || feeCap !== record.feeCap)) {
-    journal.put({ ...record, deadline: deadline ?? record.deadline, feeCap: feeCap ?? record.feeCap });
+  if (!own && (urgency ?? 0) >= PRESSING && contentsOf(record).maxFeePerGas < head.baseFee) {
+    journal.put({ ...record, overtaken: true });
+    return undefined;
   }
+  const terms = { deadline: deadline ?? record.deadline, feeCap: feeCap ?? record.feeCap };
+  const changed = terms.deadline !== record.deadline || terms.feeCap !== record.feeCap;
+  if (own && changed && record.cancelledFrom === undefined) journal.put({ ...record, ...terms });
   const fresh = undone.some((other) => other.intent === intent);
   if (fresh) await advance(outbox, head);
   return { hash: recordOf(journal, intent)?.hashes.at(-1) as Hex, fresh };

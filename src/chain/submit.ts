@@ -1,7 +1,7 @@
 /** A new transaction, from its simulation to its first broadcast. */
 import { formatEther, numberToHex } from "viem";
 import { FileBountyError, hasCode } from "../protocol/errors.js";
-import { sum } from "../protocol/terms.js";
+import { max, sum } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
 import { estimateGas, type Message } from "./calls.js";
@@ -32,7 +32,7 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
   ]);
   const own = journal.list().filter((record) => record.from === from);
   const ahead = own.filter(({ status, missingSince }) => status === "pending" && !missingSince).map(contentsOf);
-  const balance = held - sum(ahead.map(({ value }) => value));
+  const balance = max(0n, held - sum(ahead.map(({ value }) => value)));
   const coins = (amount: bigint) => `${formatEther(amount)} ${chain.gasCurrency.symbol}`;
   const lacking = (needed: string) =>
     new FileBountyError(

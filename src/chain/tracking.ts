@@ -108,7 +108,7 @@ export function recordOf(journal: TransactionJournal, intent: string): Transacti
   const age = ({ mined, ended }: TransactionRecord) => mined?.block ?? ended?.block ?? Number.MAX_SAFE_INTEGER;
   return journal
     .list()
-    .filter((record) => record.intent === intent)
+    .filter((record) => record.intent === intent && !record.overtaken)
     .sort((a, b) => age(a) - age(b))
     .at(-1);
 }

@@ -23,6 +23,8 @@ export type TransactionRecord = {
   ended?: { block: number; time: number };
   /** Versions from this index on do nothing: they only free the nonce. */
   cancelledFrom?: number;
+  /** Another account of this home has sent the same intent, because this one was stuck. */
+  overtaken?: boolean;
   /** Why the chain turned the newest version away, if it did. */
   refused?: "underpriced" | "invalid";
   /** Wall-clock milliseconds at which its nonce was first seen used with no receipt to show for it. */
