@@ -7,7 +7,7 @@ import { ifRefused, type Rpc } from "./rpc.js";
 /** Ethereum's prices: an answer with a Groth16 proof, and what the probes below cost. */
 const ETHEREUM = { dispute: 320_000n, pairing: 205_072n, slot: 22_100n };
 /** On Ethereum: opening and settling with one seller; checking an aggregate signature; each of several lots. */
-const TRADE = { single: 130_000n, aggregate: 250_000n, perLot: 40_000n };
+const TRADE = { single: 130_000n, aggregate: 220_000n, perLot: 32_000n };
 /** Storage in a trade and in a dispute, counted in newly written slots. */
 const SLOTS = { trade: 2n, dispute: 2n };
 

@@ -307,11 +307,11 @@ describe("in an unfriendly pool", () => {
     expect(me.sender.pending().map(({ hashes }) => hashes.length)).toEqual([2, 1]);
   });
 
-  it("outbids another wallet's stuck transaction once a deadline presses", async () => {
+  it("takes the nonce of another wallet's stuck transaction only once a deadline presses", async () => {
     const { id, report, deadline } = await openedTrade();
     await fromElsewhere(1, parseGwei("2"));
     await setBaseFee(parseGwei("500"));
-    // anvil leaves it out of the pending count, where other nodes include it.
+    // anvil evicts what the base fee has overtaken. Other nodes keep it, and count it as pending.
     proxy.fail({ result: "0x2" }, { method: "eth_getTransactionCount", when: ({ params }) => params[1] === "pending" });
     await me.sender.send({ intent: "report", call: report, deadline });
     await net.advanceTime(0.6 * TIMEOUT);
