@@ -4,7 +4,7 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { FileBountyError, messageOf, systemCode } from "../protocol/errors.js";
-import { decodeText } from "../protocol/text/decode.js";
+import { decodeText, UNDECODED } from "../protocol/text/decode.js";
 
 export const SETTINGS = {
   rpc: "list",
@@ -41,6 +41,14 @@ type Values = { list: string[]; text: string; switch: boolean };
 export type Config = { -readonly [Name in Setting]?: Values[(typeof SETTINGS)[Name]] };
 
 const NAMES = Object.keys(SETTINGS) as Setting[];
+
+/** By what the faulty line holds. The last one fits any line. */
+const SYNTAX_REMEDIES: [sign: RegExp, remedy: string][] = [
+  [/^\s*```/, "Remove the Markdown fence."],
+  [/[“”‘’„]/, "Use straight quotes."],
+  [/\\/, "Put a path with backslashes in single quotes."],
+  [/^/, 'Write each setting once, with text in quotes: timeout = "24h".'],
+];
 
 function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, i) => i);
@@ -84,11 +92,7 @@ function parseToml(source: string, refuse: (why: string) => FileBountyError): Re
     // The error quotes the lines around the fault, which may hold an RPC URL, so it is not kept as the cause.
     const why = /^Invalid TOML document: (.*)/.exec(error.message)?.[1];
     const line = source.split("\n")[error.line - 1] ?? "";
-    const remedy = /[“”‘’„]/.test(line)
-      ? "Use straight quotes."
-      : /\\/.test(line)
-        ? "Put a path with backslashes in single quotes."
-        : 'Write each setting once, with text in quotes: timeout = "24h".';
+    const remedy = SYNTAX_REMEDIES.find(([sign]) => sign.test(line))?.[1];
     throw refuse(`Line ${error.line} is not valid TOML (${why}). ${remedy}`);
   }
 }
@@ -122,6 +126,7 @@ export function readConfig(home: string): Config {
     if (name in config) throw refuse(`"${name}" is set twice. Remove one.`);
     const text = (item: unknown, expected: string): string => {
       if (typeof item !== "string") throw refuse(`"${key}" must be ${expected}.`);
+      if (item.includes(UNDECODED)) throw refuse(`"${key}" is in an unknown encoding. Save the file as UTF-8.`);
       if (/\p{Cc}/u.test(item.trim())) {
         throw refuse(`"${key}" holds a control character. Put a path with backslashes in single quotes.`);
       }

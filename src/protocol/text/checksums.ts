@@ -1,6 +1,6 @@
 /** Checksum lists as they are really saved. No line that may name a file is ever skipped in silence. */
 import { FileBountyError, hasCode } from "../errors.js";
-import { decodeText, plainText } from "./decode.js";
+import { decodeText, plainText, UNDECODED } from "./decode.js";
 import { hasSha256 } from "./digests.js";
 import { entryOf } from "./entries.js";
 import { quoted } from "./names.js";
@@ -76,6 +76,9 @@ export function parseChecksums(bytes: Uint8Array): Wanted[] {
       if (!hasCode(error, "bad-hash")) throw error;
       refused.push({ line, error });
       continue;
+    }
+    if (wanted.name?.includes(UNDECODED)) {
+      throw onLine(line, "The file's name is in an unknown encoding. Save the list as UTF-8.");
     }
     const key = wanted.name === undefined ? wanted.hash : `/${wanted.name}`;
     const earlier = files.get(key);

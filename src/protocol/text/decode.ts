@@ -1,5 +1,8 @@
 import { isUtf8 } from "node:buffer";
 
+/** Stands for bytes whose encoding is unknown. */
+export const UNDECODED = "\ufffd";
+
 /** Bytes 0x80 to 0x9f, where Windows-1252 differs from Latin-1. Node 20's own decoder gets them wrong. */
 const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
@@ -14,14 +17,17 @@ function utf16Encoding(bytes: Buffer): "utf-16le" | "utf-16be" | undefined {
   return odd > even ? "utf-16le" : "utf-16be";
 }
 
+/** Western writing has few letters beyond ASCII in a row. Other runs are in some code page that cannot be told. */
+function fromWindows1252(run: string): string {
+  const text = run.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+  return /^(.|[À-ÖØ-öø-ÿŒœŠšŽžŸ‘’“”„«»–—…€°\xa0]{2,3})$/.test(text) ? text : UNDECODED.repeat(run.length);
+}
+
 /** Line by line, because lists grow by appending, with more than one tool. */
 function decodeLines(bytes: Buffer): string {
   return bytes.toString("latin1").replace(/[^\r\n]+/g, (line) => {
     const raw = Buffer.from(line, "latin1");
-    if (isUtf8(raw)) return raw.toString();
-    return line
-      .replace(/^\xef\xbb\xbf/, "")
-      .replace(/[\x80-\x9f]/g, (c) => WINDOWS_1252.charAt(c.charCodeAt(0) - 0x80));
+    return isUtf8(raw) ? raw.toString() : line.replace(/^\xef\xbb\xbf/, "").replace(/[\x80-\xff]+/g, fromWindows1252);
   });
 }
 

@@ -41,8 +41,8 @@ export function entryOf(text: string): Entry | undefined {
   match = COREUTILS.exec(text);
   if (match) {
     const [, marker, digest = "", gap = "", name = ""] = match;
-    // After any gap but coreutils' own, a remark or a second digest is likelier than such a name.
-    if (!/^ [ *]$/.test(gap) && /^[(#]|^\S*[\da-f]{32}(\s|$)/i.test(name)) return undefined;
+    // After any gap but coreutils' own, such a name is more likely a remark, a second digest or the rest of this one.
+    if (!/^ [ *]$/.test(gap) && /^[(#]|^[\da-f ]+$|^\S*[\da-f]{32}(\s|$)/i.test(name)) return undefined;
     return { digest, name: unescaped(name.replace(/^ +/, ""), marker) };
   }
   match = NAME_FIRST.exec(text);

@@ -22,11 +22,12 @@ export function formatLink({ hash, size, name, peers, deployment, fingerprint }:
   return `magnet:?${fields.join("&")}`;
 }
 
-/** The query of each link in `text`, mended where mail has wrapped it or a web page has escaped it. */
+/** The query of each link in `text`, mended where mail has wrapped it or a web page or shell has escaped it. */
 export function linksIn(text: string): string[] {
-  const unwrapped = text.replace(/\\?\n[ >]*(?!\S*magnet:)(?=\S+ *$)/gim, "").replace(/&amp;|\\&/g, "&");
+  const unwrapped = text.replace(/\\?\n[ >]*(?!\S*magnet:)(?=\S+ *$)/gim, "").replaceAll("&amp;", "&");
   return unwrapped
-    .split(/magnet:\\?\?/i)
+    .replace(/\\([?&=])/g, "$1")
+    .split(/magnet:\?/i)
     .slice(1)
     .map((rest) => {
       const [line = ""] = rest.split("\n");
