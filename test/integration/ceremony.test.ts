@@ -5,10 +5,10 @@ import { join } from "node:path";
 import { groth16, powersOfTau, zKey } from "snarkjs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { root } from "../../scripts/build/cached.js";
-import { compile } from "../../scripts/ceremony/compile.js";
+import { type Compiled, compile } from "../../scripts/ceremony/compile.js";
 import { checkExtends, contribute, startKey, verifyKey } from "../../scripts/ceremony/key.js";
 import { makePowers, verifyPowers } from "../../scripts/ceremony/powers.js";
-import { openCurve } from "../../scripts/ceremony/snark.js";
+import { type Curve, openCurve } from "../../scripts/ceremony/snark.js";
 import { circuitFiles, pinOf } from "../../src/prover/files.js";
 
 const TOY = `pragma circom 2.1.0;
@@ -20,8 +20,8 @@ const at = (name) => join(folder, name);
 const files = circuitFiles(at("circuit"));
 const powers = at("cache/powers-2.ptau");
 const pin = () => JSON.parse(readFileSync(files.pin, "utf8"));
-let curve;
-let compiled;
+let curve: Curve;
+let compiled: Compiled;
 
 function ceremony(...args) {
   const script = ["--import", "tsx", "scripts/ceremony.ts", "--circuit", at("circuit"), "--cache", at("cache")];

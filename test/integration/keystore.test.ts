@@ -36,7 +36,7 @@ async function expectRefusal(attempt, code, reason) {
 }
 
 describe("a keystore", () => {
-  let ours;
+  let ours: string;
   beforeAll(async () => {
     ours = await encryptKey(KEY, PASSPHRASE);
   });

@@ -71,7 +71,7 @@ test.each([
   [Buffer.from('hook = "caf\xa8\xa6"', "latin1"), "unknown encoding"],
   [`rpc = “${RPC}”`, "straight quotes"],
 ])("%j is refused without showing a value", (saved, reason) => {
-  let error;
+  let error: unknown;
   try {
     read(saved);
   } catch (thrown) {

@@ -5,6 +5,8 @@ import { toBytes, toHex } from "../../src/crypto/hex.js";
 import { IV, referenceFold } from "../../src/crypto/sha256.js";
 import { chunkCount, MIN_SEGMENT_SIZE } from "../../src/protocol/layout.js";
 
+type Verify = typeof import("../../src/protocol/verify.js");
+
 const KiB = 1024;
 const BYTES = createHash("shake256", { outputLength: 600 * KiB }).digest();
 const chunkSizes = fc.constantFrom(4 * KiB, 16 * KiB, 256 * KiB);
@@ -32,7 +34,9 @@ function flipped(bytes, bit) {
 }
 
 describe.each(["openssl", "noble"])("with the %s engine", (engine) => {
-  let chunkFault, stateAfter, witnessAbove;
+  let chunkFault: Verify["chunkFault"];
+  let stateAfter: Verify["stateAfter"];
+  let witnessAbove: Verify["witnessAbove"];
   beforeAll(async () => {
     vi.stubEnv("FILEBOUNTY_HASH", engine);
     vi.resetModules();
