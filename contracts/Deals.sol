@@ -6,6 +6,7 @@ import {Bounties} from "./Bounties.sol";
 import {Ack, Deal, DealState, Lot, LotState, Phase, Release} from "./interfaces/Types.sol";
 import {Bls} from "./libraries/Bls.sol";
 import {Currency} from "./libraries/Currency.sol";
+import {Ecdsa} from "./libraries/Ecdsa.sol";
 import {Hashes} from "./libraries/Hashes.sol";
 import {Payouts} from "./libraries/Payouts.sol";
 
@@ -26,7 +27,6 @@ abstract contract Deals is Bounties, EIP712 {
 
     uint256 private constant MAX_LOTS = 32;
     uint256 private constant MAX_TIMEOUT = 30 days;
-    uint256 private constant SECP256K1_HALF_ORDER = 0x7fffffffffffffffffffffffffffffff5d576e7357a4501ddfe92f46681b20a0;
 
     mapping(bytes32 id => Record) private _records;
     mapping(bytes32 id => mapping(uint256 lot => Dispute)) internal _disputes;
@@ -47,8 +47,12 @@ abstract contract Deals is Bounties, EIP712 {
 
         uint256 toBuyer;
         for (uint256 i; i < releases.length; ++i) {
-            toBuyer += _release(deal, id, releases[i]);
+            // Sums of a few 96-bit amounts cannot overflow.
+            unchecked {
+                toBuyer += _release(deal, id, releases[i]);
+            }
         }
+        emit Released(id);
 
         _pay(deal.buyer, toBuyer);
     }
@@ -61,7 +65,7 @@ abstract contract Deals is Bounties, EIP712 {
         if (phase >= Phase.Challenged) revert WrongPhase(phase);
         if (_claimedByBuyer(deal, id, lot, finalAck) != terms.price) revert NotFinalAck(terms.price);
 
-        _pay(deal.buyer, _close(id, lot, terms, Phase.Settled, 0, terms.price));
+        _resolve(deal, id, lot, Phase.Settled, terms.price);
     }
 
     function deals(bytes32[] calldata ids) external view returns (DealState[] memory states) {
@@ -81,18 +85,12 @@ abstract contract Deals is Bounties, EIP712 {
         return _hashTypedData(Hashes.ofDeal(deal));
     }
 
-    /// @dev Closes a live lot and credits its seller. The caller pays the buyer.
-    function _close(bytes32 id, uint8 lot, Lot calldata terms, Phase outcome, uint256 reserve, uint256 owed)
-        internal
-        returns (uint256 toBuyer)
-    {
-        uint256 toSeller;
-        (toBuyer, toSeller) = Payouts.split(terms, outcome, reserve, owed);
-
-        _setPhase(id, lot, outcome);
-        Balance storage balance = _balances[terms.seller];
-        (balance.free, balance.locked) = (balance.free + uint120(toSeller), balance.locked - terms.sellerDeposit);
+    /// @dev Closes one live lot, and pays both parties.
+    function _resolve(Deal calldata deal, bytes32 id, uint8 lot, Phase outcome, uint256 owed) internal {
+        uint256 toBuyer = _close(id, lot, deal.lots[lot], outcome, deal.reserve, owed);
         emit Closed(id, lot, outcome);
+
+        _pay(deal.buyer, toBuyer);
     }
 
     function _setPhase(bytes32 id, uint256 lot, Phase phase) internal {
@@ -182,7 +180,29 @@ abstract contract Deals is Bounties, EIP712 {
         (uint120 free, uint120 locked, bool hasKey) = (balance.free, balance.locked, balance.hasKey);
         if (!hasKey) revert NotJoined(seller);
         if (free < amount) revert InsufficientCollateral(seller, free, amount);
-        (balance.free, balance.locked) = (free - amount, locked + amount);
+        unchecked {
+            (balance.free, balance.locked) = (free - amount, locked + amount);
+        }
+    }
+
+    /// @dev Unchecked here and in `_lock`, so that both fields are written at once. Balances are assumed to fit.
+    function _unlock(address seller, uint96 amount, uint256 payout) private {
+        Balance storage balance = _balances[seller];
+        unchecked {
+            (balance.free, balance.locked) = (balance.free + uint120(payout), balance.locked - amount);
+        }
+    }
+
+    /// @dev Closes a live lot and credits its seller. The caller pays the buyer.
+    function _close(bytes32 id, uint8 lot, Lot calldata terms, Phase outcome, uint256 reserve, uint256 owed)
+        private
+        returns (uint256 toBuyer)
+    {
+        uint256 toSeller;
+        (toBuyer, toSeller) = Payouts.split(terms, outcome, reserve, owed);
+
+        _setPhase(id, lot, outcome);
+        _unlock(terms.seller, terms.sellerDeposit, toSeller);
     }
 
     /// @dev Closes a lot by its seller's release, and returns the buyer's share. A lot that is already closed is
@@ -221,19 +241,7 @@ abstract contract Deals is Bounties, EIP712 {
         }
     }
 
-    /// @dev Takes one encoding only: r, a low s, and a v of 27 or 28. `signer` is never zero, which is what a failed
-    /// recovery gives: a buyer has opened its deal, and a seller has joined.
-    function _requireSigned(address signer, bytes32 digest, bytes calldata signature) private pure {
-        bytes32 r;
-        bytes32 s;
-        uint8 v;
-        assembly ("memory-safe") {
-            r := calldataload(signature.offset)
-            s := calldataload(add(signature.offset, 0x20))
-            v := byte(0, calldataload(add(signature.offset, 0x40)))
-        }
-        if (signature.length != 65 || uint256(s) > SECP256K1_HALF_ORDER || ecrecover(digest, v, r, s) != signer) {
-            revert BadSignature(signer);
-        }
+    function _requireSigned(address signer, bytes32 digest, bytes calldata signature) private view {
+        if (!Ecdsa.hasSigned(signer, digest, signature)) revert BadSignature(signer);
     }
 }

@@ -94,11 +94,6 @@ contract FileBounty is Deals {
         emit Moved(id, lot, phase, deadline);
     }
 
-    function _resolve(Deal calldata deal, bytes32 id, uint8 lot, Phase outcome, uint256 owed) private {
-        uint256 toBuyer = _close(id, lot, deal.lots[lot], outcome, deal.reserve, owed);
-        _pay(deal.buyer, toBuyer);
-    }
-
     /// @dev Reverts unless the caller acts for `role`, and the lot is in one of `phases` and within its deadline.
     function _requireTurn(Deal calldata deal, uint8 lot, Role role, uint256 phases) private view returns (bytes32 id) {
         id = dealId(deal);

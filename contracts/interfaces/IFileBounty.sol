@@ -25,6 +25,9 @@ interface IFileBounty {
     /// @notice The deal's terms are in this transaction's input.
     event Opened(bytes32 indexed deal, address indexed buyer);
     event Moved(bytes32 indexed deal, uint8 lot, Phase phase, uint40 deadline);
+    /// @notice The buyer settled. One event stands for all its lots, as one for each would add a tenth to the gas.
+    event Released(bytes32 indexed deal);
+    /// @notice A lot was closed by a claim, an answer or its deadline.
     event Closed(bytes32 indexed deal, uint8 lot, Phase phase);
     event BountyPosted(uint256 indexed id, address indexed poster, bytes32 indexed hash);
     event BountyFilled(uint256 indexed id, bytes32 indexed deal);

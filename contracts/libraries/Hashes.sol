@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-only
 pragma solidity 0.8.39;
 
+import {EfficientHashLib} from "solady/utils/EfficientHashLib.sol";
 import {Deal, Lot} from "../interfaces/Types.sol";
 
 /// @notice The EIP-712 struct hashes of all that the parties sign.
@@ -20,11 +21,11 @@ library Hashes {
     }
 
     function ofAck(bytes32 deal, uint8 lot, uint96 owed, bytes32 state) internal pure returns (bytes32) {
-        return keccak256(abi.encode(ACK_TYPE, deal, lot, owed, state));
+        return EfficientHashLib.hash(uint256(ACK_TYPE), uint256(deal), lot, owed, uint256(state));
     }
 
     function ofRelease(bytes32 deal, uint8 lot, uint96 owed) internal pure returns (bytes32) {
-        return keccak256(abi.encode(RELEASE_TYPE, deal, lot, owed));
+        return EfficientHashLib.hash(uint256(RELEASE_TYPE), uint256(deal), lot, owed);
     }
 
     /// @dev A lot's four words are hashed as they lie in calldata. Opening reads every field, which reverts on dirty

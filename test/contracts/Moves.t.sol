@@ -209,6 +209,15 @@ contract MovesTest is Rules {
         emit IFileBounty.Closed(id, 0, Phase.Settled);
         vm.prank(deal.lots[0].seller);
         market.claim(deal, 0, finalAck);
+
+        deal = _open(1);
+        id = market.dealId(deal);
+        Release[] memory releases = new Release[](1);
+        releases[0] = _release(deal, 0, PRICE);
+        vm.expectEmit();
+        emit IFileBounty.Released(id);
+        vm.prank(deal.buyer);
+        market.settle(deal, releases);
     }
 
     function _tryEveryMove(Deal memory deal, Phase phase, bool late) private {

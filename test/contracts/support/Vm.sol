@@ -11,7 +11,6 @@ interface Vm {
     function deal(address who, uint256 balance) external;
     function etch(address who, bytes calldata code) external;
     function expectEmit() external;
-    function expectRevert(bytes4 selector) external;
     function expectRevert(bytes calldata data) external;
     function getCode(string calldata artifact) external view returns (bytes memory);
     function mockCall(address callee, bytes calldata data, bytes calldata result) external;
