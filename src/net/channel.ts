@@ -5,9 +5,10 @@ import { FileBountyError, messageOf } from "../protocol/errors.js";
 import type { Message, MessageOf, Refusal } from "../protocol/messages.js";
 import { ByteQueue } from "./byte-queue.js";
 import { LINGER, SEND_TIMEOUT } from "./limits.js";
+import { FRAME_PAYLOAD, FRAMES_PER_WRITE } from "./noise.js";
 import { Bell } from "./wait.js";
 import { decodeMessage, encodeMessage } from "./wire.js";
-import { ReceiveWindow } from "./yamux.js";
+import { HEADER_SIZE, ReceiveWindow } from "./yamux.js";
 
 /** `timeout` is in milliseconds. An abort of `signal` throws "aborted". */
 export type Wait = { timeout: number; signal?: AbortSignal | undefined };
@@ -47,8 +48,8 @@ export class PeerRefusal extends FileBountyError {
   }
 }
 
-/** With yamux's header this fills five Noise frames, and holds a chunk of the default size. */
-const WRITE_SIZE = 5 * 65_519 - 12;
+/** With yamux's header, this fills whole Noise frames. */
+const WRITE_SIZE = FRAMES_PER_WRITE * FRAME_PAYLOAD - HEADER_SIZE;
 
 function unreachable(what: string, cause?: unknown): FileBountyError {
   return new FileBountyError("peer-unreachable", what, { cause });

@@ -57,6 +57,7 @@ export function dhtServices({ dhtKey, gate, server }: { dhtKey: string; gate: Ga
       allowQueryWithZeroPeers: true,
       // Bootstrapping makes the first one.
       initialQuerySelfInterval: 60_000,
+      validators: { pk: () => Promise.reject(new Error("This DHT stores no values")) },
       peerInfoMapper: (peer) => ({ ...peer, multiaddrs: peer.multiaddrs.filter(gate.allows) }),
     }),
   };
@@ -89,8 +90,10 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
     },
     // Our own files are found here from the moment they are offered, however long the queue is.
     async getProviders(cid: CID) {
-      const others = store.get(keyIn(cid), Date.now());
-      return announcer.has(keyIn(cid)) ? [node.peerId, ...others] : others;
+      const providers = announcer.has(keyIn(cid)) ? [node.peerId] : [];
+      // The library fails the whole answer over one provider that the peer store lacks.
+      for (const id of store.get(keyIn(cid), Date.now())) if (await node.peerStore.has(id)) providers.push(id);
+      return providers;
     },
   });
 
@@ -100,6 +103,8 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
   const renewal = setInterval(() => {
     store.dropExpired(Date.now());
     announcer.announceAll();
+    // The peer store drops expired peers only when it comes across them.
+    node.peerStore.all().catch((error) => log.debug({ error: messageOf(error) }, "the peer store was not swept"));
   }, ANNOUNCEMENT_INTERVAL);
   stopping.addEventListener("abort", () => clearInterval(renewal));
 
@@ -171,7 +176,7 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
     announced: () => announcer.drained(),
     async *findProviders(hash, signal) {
       for await (const event of query((signal) => kademlia.findProviders(cidOf(keyOf(hash)), { signal }), signal)) {
-        // Unlike the PROVIDER events, these repeat a provider, so one peer's stale addresses do not hide good ones.
+        // Unlike the PROVIDER events, these repeat a provider, so an answer without usable addresses hides nothing.
         if (event.name === "PEER_RESPONSE") yield* event.providers.map(contactOf);
       }
     },

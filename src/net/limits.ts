@@ -53,10 +53,12 @@ export const STREAM_WINDOW = 256 * KiB;
 export const MIN_DOWNLOAD_WINDOW = 2 * MiB;
 /** Shared among all downloads. A seller keeps no more than this unacknowledged, so more would gain nothing. */
 export const MAX_DOWNLOAD_WINDOW = 64 * MiB;
-/** Each leg of a relayed connection: 160 MiB/s at 100 ms of round trip. */
+/** From a relay to either end of a relayed connection: 160 MiB/s at 100 ms of round trip. */
 export const RELAY_WINDOW = 16 * MiB;
-/** What may wait to be sent on one stream or connection. Only a relay's come near it, at one download's window. */
+/** What may wait to be sent on one stream or connection. Backpressure keeps honest use to a few writes. */
 export const MAX_UNSENT_BYTES = MAX_DOWNLOAD_WINDOW + 8 * MiB;
+/** Our own are one write of about 320 KiB, and other libp2p peers send one Noise frame in each. */
+export const MAX_WEBSOCKET_MESSAGE = 4 * MiB;
 /** A yamux frame that no window covers. It is honest only if it was under way when its stream was reset. */
 export const MAX_STRAY_FRAME = 5 * MiB;
 
@@ -70,6 +72,8 @@ export const MAX_CONNECTIONS_PER_HOST_PER_SECOND = 200;
 export const MAX_PENDING_CONNECTIONS = 128;
 /** Peers that may be reachable through this one, when it is a relay. */
 export const MAX_RELAY_RESERVATIONS = 128;
+/** Two for each relayed connection. A busy one holds up to `MIN_DOWNLOAD_WINDOW`, or its share of the maximum. */
+export const MAX_RELAY_STREAMS = 256;
 
 // Discovery
 

@@ -130,6 +130,7 @@ export async function startNetwork(options: NetworkOptions): Promise<Network> {
     listeners,
     gate,
     relay,
+    log,
     services: kademlia?.dhtServices({ dhtKey: kademlia.dhtKey, gate, server: listen.length > 0 }),
     peerDiscovery: neighbours && [neighbours.discovery],
   });

@@ -1,23 +1,25 @@
-/** Puts a libp2p node together. Optional parts are loaded only when they are asked for. */
-import {
-  circuitRelayServer,
-  circuitRelayTransport,
-  RELAY_V2_HOP_CODEC,
-  RELAY_V2_STOP_CODEC,
-} from "@libp2p/circuit-relay-v2";
+/** Puts a libp2p node together. */
+import { circuitRelayTransport } from "@libp2p/circuit-relay-v2";
 import { dcutr } from "@libp2p/dcutr";
 import { identify, identifyPush } from "@libp2p/identify";
-import type { Libp2p, PrivateKey } from "@libp2p/interface";
+import type { Libp2p, PeerId, PrivateKey } from "@libp2p/interface";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
 import { createLibp2p, type Libp2pOptions } from "libp2p";
+import { messageOf } from "../protocol/errors.js";
+import type { Log } from "../protocol/log.js";
 import { contactFrom } from "./contact.js";
 import type { Gate } from "./gate.js";
 import * as limits from "./limits.js";
 import type { Listeners, TransportManager } from "./listeners.js";
 import { leanNoise } from "./noise.js";
+import { carryFiles, fileRelay } from "./relay.js";
 import { gatedTcp, lazyWebSockets } from "./transports.js";
-import { boundedYamux, widenForRelay } from "./yamux.js";
+import { boundedYamux } from "./yamux.js";
+
+type Debounced = { stop(): void };
+
+type Internals = { transportManager: TransportManager; addressManager: object };
 
 type Options = Pick<Libp2pOptions, "peerDiscovery"> & {
   services: object | undefined;
@@ -26,17 +28,13 @@ type Options = Pick<Libp2pOptions, "peerDiscovery"> & {
   listeners: Listeners;
   gate: Gate;
   relay: boolean;
+  log: Log;
 };
 
 /** The node is not yet started, and `transports` is how it is made to listen. */
 export async function createNode(options: Options): Promise<{ node: Libp2p; transports: TransportManager }> {
-  const { privateKey, listen, listeners, gate, relay } = options;
+  const { privateKey, listen, listeners, gate, relay, log } = options;
   const peer = peerIdFromPrivateKey(privateKey).toString();
-  const relayServer = circuitRelayServer({
-    reservations: { maxReservations: limits.MAX_RELAY_RESERVATIONS, applyDefaultLimit: false },
-    maxInboundHopStreams: limits.MAX_STREAMS_PER_CONNECTION,
-    maxOutboundStopStreams: limits.MAX_STREAMS_PER_CONNECTION,
-  });
   const node = await createLibp2p({
     start: false,
     privateKey,
@@ -70,16 +68,31 @@ export async function createNode(options: Options): Promise<{ node: Libp2p; tran
       identify: identify(),
       identifyPush: identifyPush(),
       dcutr: dcutr(),
-      ...(relay && { relayServer }),
+      ...(relay && { relay: fileRelay() }),
       ...options.services,
-      internals: ({ transportManager }: { transportManager: TransportManager }) => ({ transportManager }),
+      internals: ({ transportManager, addressManager }: Internals) => ({ transportManager, addressManager }),
     },
   });
-  for (const protocol of [RELAY_V2_HOP_CODEC, RELAY_V2_STOP_CODEC]) {
-    node.use(protocol, (stream, connection, next) => {
-      widenForRelay(stream);
-      next(stream, connection);
-    });
-  }
-  return { node, transports: node.services.internals.transportManager };
+  carryFiles(node);
+  node.addEventListener("connection:open", ({ detail: { remotePeer, remoteAddr, direction } }) => {
+    log.debug({ peer: remotePeer.toString(), address: remoteAddr.toString(), direction }, "connected");
+  });
+  node.addEventListener("peer:disconnect", ({ detail }) => {
+    forgetVisitor(node, detail).catch((error) => log.debug({ error: messageOf(error) }, "a peer was not forgotten"));
+  });
+
+  const { transportManager, addressManager } = node.services.internals;
+  // libp2p leaves two timers running, each of which would keep the process alive for another second.
+  node.addEventListener("stop", () => {
+    (addressManager as { _updatePeerStoreAddresses: Debounced })._updatePeerStoreAddresses.stop();
+    (node.services.identifyPush as unknown as { _push: Debounced })._push.stop();
+  });
+  return { node, transports: transportManager };
+}
+
+/** Each throw-away buyer would otherwise stay in memory. Those that we may want to dial again have addresses. */
+async function forgetVisitor(node: Libp2p, peer: PeerId): Promise<void> {
+  if (!(await node.peerStore.has(peer))) return;
+  const { addresses } = await node.peerStore.get(peer);
+  if (addresses.length === 0 && node.getConnections(peer).length === 0) await node.peerStore.delete(peer);
 }

@@ -31,6 +31,7 @@ type YamuxMuxer = StreamMuxer<YamuxStream> & {
   onData(data: unknown): void;
 };
 
+export const HEADER_SIZE = 12;
 const WINDOW_UPDATE = 1;
 /** In bytes a millisecond: the speed that a download's first window allows, about 320 MiB/s. */
 const FIRST_GUESS = 320 * 1024;
@@ -52,7 +53,10 @@ export function boundedYamux(): StreamMuxerFactory {
     muxer.onData = (data) => {
       onData(data);
       const buffered = muxer.decoder.buffer.byteLength;
-      if (buffered > MAX_STRAY_FRAME && muxer.streams.every((stream) => stream.recvWindowCapacity + 12 < buffered)) {
+      if (
+        buffered > MAX_STRAY_FRAME &&
+        muxer.streams.every((stream) => stream.recvWindowCapacity + HEADER_SIZE < buffered)
+      ) {
         throw new Error("The peer sent a frame larger than any window");
       }
     };
