@@ -13,7 +13,9 @@ export const MAX_FILE_SIZE = 2 ** 42;
 /** The size, and the state at each segment's end. The last state is the file's hash. */
 export type Fingerprint = { size: number; states: Hex[] };
 
-export type Layout = Fingerprint & { chunkSize: number };
+export type Grid = { size: number; chunkSize: number };
+
+export type Layout = Fingerprint & Grid;
 
 /** The chunks from `first` up to, but without, `end`. They travel from `end - 1` down to `first`. */
 export type Range = { first: number; end: number };
@@ -28,24 +30,24 @@ export function segmentCount(size: number): number {
   return Math.max(1, Math.ceil(size / segmentSize(size)));
 }
 
-export function chunkCount({ size, chunkSize }: Layout): number {
+export function chunkCount({ size, chunkSize }: Grid): number {
   return Math.max(1, Math.ceil(size / chunkSize));
 }
 
-export function chunksPerSegment({ size, chunkSize }: Layout): number {
+export function chunksPerSegment({ size, chunkSize }: Grid): number {
   return segmentSize(size) / chunkSize;
 }
 
 /** The byte at which chunk `index` begins. */
-export function offsetOf({ size, chunkSize }: Layout, index: number): number {
+export function offsetOf({ size, chunkSize }: Grid, index: number): number {
   return Math.min(size, index * chunkSize);
 }
 
-export function bytesIn(layout: Layout, { first, end }: Range): number {
+export function bytesIn(layout: Grid, { first, end }: Range): number {
   return offsetOf(layout, end) - offsetOf(layout, first);
 }
 
-export function wholeFile(layout: Layout): Range {
+export function wholeFile(layout: Grid): Range {
   return { first: 0, end: chunkCount(layout) };
 }
 
@@ -73,6 +75,6 @@ export function isChunkSize(size: number, chunkSize: number): boolean {
 }
 
 /** A lot begins on a segment boundary. It may end on any chunk, where the buyer has verified the state. */
-export function isLotRange(layout: Layout, { first, end }: Range): boolean {
+export function isLotRange(layout: Grid, { first, end }: Range): boolean {
   return first >= 0 && first < end && end <= chunkCount(layout) && first % chunksPerSegment(layout) === 0;
 }

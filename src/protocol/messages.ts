@@ -13,18 +13,15 @@
 import type { Hex } from "../crypto/hex.js";
 import type { Address, Deal, Deployment, SignedAck, SignedRelease } from "./deal.js";
 import type { Fingerprint, Layout, Range } from "./layout.js";
+import type { Limits } from "./terms.js";
 import type { Chunk } from "./verify.js";
 
 /** Who sells a priced file, and the limits that it sets on a deal's terms. */
-export type SellerTerms = {
+export type SellerTerms = Limits & {
   deployment: Deployment;
   seller: Address;
   /** The seller's signature over its libp2p identity. */
   identity: Hex;
-  minTimeout: number;
-  maxTimeout: number;
-  minReserve: bigint;
-  maxReserve: bigint;
 };
 
 export type Quote = {

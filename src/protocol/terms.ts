@@ -1,5 +1,5 @@
 /** The arithmetic of a lot: what is owed, how much may be in flight, and what each side must put down. */
-import { bytesIn, type Layout, type Range } from "./layout.js";
+import { bytesIn, type Grid, offsetOf, type Range } from "./layout.js";
 
 const MAX_WINDOW_BYTES = 64 * 1024 * 1024;
 
@@ -21,26 +21,28 @@ function shareUp(amount: bigint, part: number, whole: number): bigint {
 }
 
 /** What an ack at chunk `frontier` owes. Rounding down leaves the whole price to the final ack alone. */
-export function owedAt(layout: Layout, range: Range, price: bigint, frontier: number): bigint {
+export function owedAt(layout: Grid, range: Range, price: bigint, frontier: number): bigint {
   if (frontier === range.first) return price;
   if (frontier === range.end) return 0n;
   return (price * BigInt(bytesIn(layout, { first: frontier, end: range.end }))) / BigInt(bytesIn(layout, range));
 }
 
 /** How many chunks may be unacknowledged: a quarter of the lot, at least one chunk, at most 64 MiB. */
-export function windowChunks(layout: Layout, range: Range): number {
+export function windowChunks(layout: Grid, range: Range): number {
   const bytes = Math.min(bytesIn(layout, range) / 4, MAX_WINDOW_BYTES);
   return Math.max(1, Math.floor(bytes / layout.chunkSize));
 }
 
-/** A seller's price for part of a file: its share of the whole price, rounded up so that it is never zero. */
-export function lotPrice(layout: Layout, range: Range, filePrice: bigint): bigint {
-  return shareUp(filePrice, bytesIn(layout, range), layout.size);
+/** A seller's price for part of a file, never zero. It is rounded so that the parts add up to the whole price. */
+export function lotPrice(layout: Grid, { first, end }: Range, filePrice: bigint): bigint {
+  if (layout.size === 0) return filePrice;
+  const priceUpTo = (index: number) => shareUp(filePrice, offsetOf(layout, index), layout.size);
+  return max(1n, priceUpTo(end) - priceUpTo(first));
 }
 
 /** Taking a window unpaid must cost more than paying, and spite must cost a quarter of what it burns. */
 export function buyerDepositFor(
-  layout: Layout,
+  layout: Grid,
   range: Range,
   { price, reserve, sellerDeposit }: { price: bigint; reserve: bigint; sellerDeposit: bigint },
 ): bigint {
@@ -52,4 +54,27 @@ export function buyerDepositFor(
 /** Two of the dearest dispute moves, at four times today's gas price. */
 export function reserveFor(disputeGas: bigint, gasPrice: bigint): bigint {
   return 2n * disputeGas * 4n * gasPrice;
+}
+
+/** What one side accepts for a deal's `timeout` and `reserve`. */
+export type Limits = { minTimeout: number; maxTimeout: number; minReserve: bigint; maxReserve: bigint };
+
+/** A partner may ask for a longer timeout than ours, but not tie up our money for more than this. */
+const LONGEST_TIMEOUT_CONCEDED = 7 * 24 * 3600;
+
+/** The limits of a side that wants `timeout` and `reserve`. More reserve is conceded since gas prices are read apart. */
+export function limitsFor(timeout: number, reserve: bigint): Limits {
+  const maxTimeout = Math.max(timeout, LONGEST_TIMEOUT_CONCEDED);
+  return { minTimeout: timeout, maxTimeout, minReserve: reserve, maxReserve: 4n * reserve };
+}
+
+/** What both sides accept, if anything. */
+export function commonLimits(a: Limits, b: Limits): Limits | undefined {
+  const both = {
+    minTimeout: Math.max(a.minTimeout, b.minTimeout),
+    maxTimeout: Math.min(a.maxTimeout, b.maxTimeout),
+    minReserve: max(a.minReserve, b.minReserve),
+    maxReserve: min(a.maxReserve, b.maxReserve),
+  };
+  return both.minTimeout <= both.maxTimeout && both.minReserve <= both.maxReserve ? both : undefined;
 }

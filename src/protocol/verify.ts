@@ -12,6 +12,8 @@ export type Frontier = { index: number; state: Hex };
 /** 96 bytes: the state before a state, then the block between the two. */
 export type Witness = Hex;
 
+const UNLINKED = "does not link up with the fingerprint";
+
 function padded(layout: Layout, chunk: Chunk): Uint8Array[] {
   return chunk.index === chunkCount(layout) - 1 ? [...chunk.parts, padding(layout.size)] : chunk.parts;
 }
@@ -23,8 +25,13 @@ export function chunkFault(layout: Layout, frontier: Frontier, chunk: Chunk): st
   const length = parts.reduce((sum, part) => sum + part.length, 0);
   if (length !== bytesIn(layout, { first: index, end: index + 1 })) return `chunk ${index} has the wrong length`;
   if (fold(state, padded(layout, chunk)) !== frontier.state) return `chunk ${index} does not match the hash`;
-  if (state !== (boundaryState(layout, index) ?? state)) return `chunk ${index} does not link up with the fingerprint`;
+  if (state !== (boundaryState(layout, index) ?? state)) return `chunk ${index} ${UNLINKED}`;
   return undefined;
+}
+
+/** Whether `chunk` leads to the trusted state, but from another state than the fingerprint names for its start. */
+export function disprovesFingerprint(layout: Layout, frontier: Frontier, chunk: Chunk): boolean {
+  return chunkFault(layout, frontier, chunk)?.endsWith(UNLINKED) ?? false;
 }
 
 /** The witness for the state at the end of `chunk`. */

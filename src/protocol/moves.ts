@@ -1,0 +1,166 @@
+/** Which move is due. These rules are the stubbornness that the equilibrium rests on. */
+import type { LotState, Phase, Role } from "./deal.js";
+import { isCalledOff, isWhole, type LotRecord } from "./records.js";
+
+export const DISPUTE_MOVES = ["report", "stall", "finish", "challenge", "answer", "close"] as const;
+
+export type DisputeMove = (typeof DISPUTE_MOVES)[number];
+
+export type Move = DisputeMove | "settle";
+
+/** A move, and the chain time from which it is due unless the transfer goes on. */
+export type NextMove = { move: Move; at: number };
+
+export type Policy = {
+  patience?: number | undefined;
+  autoChallenge?: boolean | undefined;
+  /** Chain time at which this process began to serve. */
+  servingSince?: number | undefined;
+};
+
+export const BUYER_PATIENCE = 5 * 60;
+/** One retry, since a seller's disk or memory may slip once. */
+export const BAD_CHUNKS_TO_REPORT = 2;
+/** A seller that was away gives its buyers this long to find it again before it accuses them. */
+const TIME_TO_RECONNECT = 120;
+/** How long a seller leaves the settling, and its gas, to the buyer. Other lots of the deal may still be travelling. */
+const SETTLING_GRACE = { alone: 60, shared: 15 * 60 };
+const AT_ONCE = 0;
+
+export function patienceOf(record: LotRecord, policy: Policy): number {
+  return policy.patience ?? record.patience ?? (record.role === "buyer" ? BUYER_PATIENCE : record.deal.timeout);
+}
+
+/** An accused party tries to cure until half the timeout is left. */
+export function halfTime({ deal }: LotRecord, { deadline }: LotState): number {
+  return deadline - Math.floor(deal.timeout / 2);
+}
+
+function settlingGrace({ deal }: LotRecord): number {
+  return Math.min(deal.timeout / 4, deal.lots.length === 1 ? SETTLING_GRACE.alone : SETTLING_GRACE.shared);
+}
+
+function buyerMove(record: LotRecord, state: LotState, now: number, policy: Policy): NextMove | undefined {
+  const { phase, deadline } = state;
+  const whole = isWhole(record);
+  const inTime = now <= deadline;
+  if (phase === "challenged" && inTime) return { move: "answer", at: AT_ONCE };
+  if (record.release && (isCalledOff(record) ? phase === "open" : whole)) return { move: "settle", at: AT_ONCE };
+
+  switch (phase) {
+    case "open": {
+      if (!whole && (record.badChunks ?? 0) >= BAD_CHUNKS_TO_REPORT) return { move: "report", at: AT_ONCE };
+      if (record.failure === undefined) return undefined;
+      return { move: whole ? "finish" : "report", at: record.progressAt + patienceOf(record, policy) };
+    }
+    case "stalled":
+      return inTime ? { move: whole ? "finish" : "report", at: halfTime(record, state) } : undefined;
+    case "reported":
+      // The seller may have missed the final ack, and would then burn both deposits with an answer.
+      if (whole && inTime) return record.failure === undefined ? undefined : { move: "finish", at: AT_ONCE };
+      return { move: "close", at: deadline + 1 };
+    case "finished":
+      return { move: "close", at: deadline + 1 };
+    default:
+      return undefined;
+  }
+}
+
+function sellerMove(record: LotRecord, state: LotState, now: number, policy: Policy): NextMove | undefined {
+  const { phase, deadline } = state;
+  if (phase === "challenged") return { move: "close", at: deadline + 1 };
+  if (phase === "finished") {
+    // Only a buyer that was sent nothing is sure not to have the witness from this seller.
+    const challenge = policy.autoChallenge && !record.began && !isWhole(record) && now <= deadline;
+    return { move: challenge ? "challenge" : "settle", at: AT_ONCE };
+  }
+  if (isWhole(record) && ["open", "reported", "stalled"].includes(phase)) {
+    return { move: "settle", at: phase === "open" ? record.progressAt + settlingGrace(record) : AT_ONCE };
+  }
+
+  switch (phase) {
+    case "open": {
+      const patience = patienceOf(record, policy);
+      const reachable = (policy.servingSince ?? 0) + Math.min(patience, TIME_TO_RECONNECT);
+      return { move: "stall", at: Math.max(record.progressAt + patience, reachable) };
+    }
+    case "reported":
+      return now <= deadline ? { move: "answer", at: halfTime(record, state) } : undefined;
+    case "stalled":
+      return { move: "close", at: deadline + 1 };
+    default:
+      return undefined;
+  }
+}
+
+/** What this party will do next about a lot, if nothing else happens first. */
+export function nextMove(record: LotRecord, now: number, policy: Policy): NextMove | undefined {
+  if (!record.state || record.ending) return undefined;
+  return (record.role === "buyer" ? buyerMove : sellerMove)(record, record.state, now, policy);
+}
+
+type Rule = { by: Role | "either"; from: Phase[] };
+
+const RULES: Record<DisputeMove, Rule[]> = {
+  report: [{ by: "buyer", from: ["open", "stalled"] }],
+  stall: [{ by: "seller", from: ["open"] }],
+  finish: [{ by: "buyer", from: ["open", "stalled", "reported"] }],
+  challenge: [{ by: "seller", from: ["open", "stalled", "reported", "finished"] }],
+  answer: [
+    { by: "seller", from: ["reported"] },
+    { by: "buyer", from: ["challenged"] },
+  ],
+  close: [{ by: "either", from: ["reported", "stalled", "finished", "challenged"] }],
+};
+
+/** Why the contract would refuse this party's move, or nothing. */
+export function moveFault(
+  move: DisputeMove,
+  role: Role,
+  { phase, deadline }: LotState,
+  now: number,
+): string | undefined {
+  const rule = RULES[move].find(({ by }) => by === role || by === "either");
+  if (!rule) return `only the ${role === "buyer" ? "seller" : "buyer"} can`;
+  if (!rule.from.includes(phase)) return `it is ${phase}, and must be ${rule.from.join(" or ")}`;
+  const late = phase !== "open" && now > deadline;
+  if (move === "close") return late ? undefined : "its deadline has not passed";
+  return late ? "its deadline has passed" : undefined;
+}
+
+/** One transaction. Only a buyer's `settle` takes several lots. */
+export type DueMove = { move: Move; records: [LotRecord, ...LotRecord[]] };
+
+/** A buyer holds its releases while other lots of the deal are on their way, but settles before the sellers would. */
+function waitsForOthers(ready: LotRecord[], all: LotRecord[], now: number): boolean {
+  const unhurried = (record: LotRecord) =>
+    record.state?.phase === "open" && !isCalledOff(record) && now < record.progressAt + settlingGrace(record) * 0.75;
+  const travelling = (record: LotRecord) =>
+    record.state?.phase === "open" && !record.release && record.failure === undefined;
+  return ready.every(unhurried) && all.some(travelling);
+}
+
+/** The transactions that are due at chain time `now`, the most urgent first. */
+export function dueMoves(records: LotRecord[], now: number, policy: Policy): DueMove[] {
+  const moves: DueMove[] = [];
+  const settlements = new Map<string, DueMove>();
+  for (const record of records) {
+    const next = nextMove(record, now, policy);
+    if (!next || next.at > now) continue;
+    if (next.move !== "settle" || record.role === "seller") moves.push({ move: next.move, records: [record] });
+    else if (settlements.has(record.id)) settlements.get(record.id)?.records.push(record);
+    else settlements.set(record.id, { move: "settle", records: [record] });
+  }
+  for (const [id, settlement] of settlements) {
+    const all = records.filter((record) => record.id === id && record.role === "buyer");
+    if (!waitsForOthers(settlement.records, all, now)) moves.push(settlement);
+  }
+  return moves.sort((a, b) => (deadlineOf(a) ?? Number.MAX_VALUE) - (deadlineOf(b) ?? Number.MAX_VALUE));
+}
+
+/** Chain time by which the move must be mined, if lateness costs anything. */
+export function deadlineOf({ move, records }: DueMove): number | undefined {
+  if (move === "close") return undefined;
+  const deadlines = records.flatMap(({ state }) => (state && state.phase !== "open" ? [state.deadline] : []));
+  return deadlines.length === 0 ? undefined : Math.min(...deadlines);
+}

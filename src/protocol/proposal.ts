@@ -1,0 +1,47 @@
+/** What a seller checks before it signs a deal. */
+import { type Address, MAX_TIMEOUT } from "./deal.js";
+import { type Fingerprint, isChunkSize, isLotRange } from "./layout.js";
+import type { Proposal } from "./messages.js";
+import { contentHash } from "./signing.js";
+import { buyerDepositFor, type Limits, lotPrice } from "./terms.js";
+
+/** A buyer asks for this long to open a deal… */
+export const TIME_TO_OPEN = 5 * 60;
+/** …and a seller allows twice that, since each reads the chain's clock at another moment. */
+const MAX_TIME_TO_OPEN = 2 * TIME_TO_OPEN;
+
+export type Offer = { seller: Address; fingerprint: Fingerprint; price: bigint; limits: Limits };
+
+/** Why the seller must not sign, or nothing. Ack zero and the seller's means are checked apart, as they need I/O. */
+export function proposalFault(proposal: Proposal, offer: Offer, now: number): string | undefined {
+  const { deal, salt, layout, ranges } = proposal;
+  const { fingerprint, limits } = offer;
+  const [lot, range] = [deal.lots[proposal.lot], ranges[proposal.lot]];
+  if (!lot || !range || ranges.length !== deal.lots.length) return "the lots and their ranges do not pair up";
+  if (lot.seller !== offer.seller) return "the lot names another seller";
+  if (deal.buyer === offer.seller) return "the buyer is the seller itself";
+  if (new Set(deal.lots.map(({ seller }) => seller)).size !== deal.lots.length) return "a seller is listed twice";
+
+  if (layout.size !== fingerprint.size || layout.states.join() !== fingerprint.states.join()) {
+    return "the fingerprint is not this file's";
+  }
+  if (!isChunkSize(layout.size, layout.chunkSize)) return "the chunk size is not allowed";
+  if (!ranges.every((each) => isLotRange(layout, each))) return "a range does not begin on a segment boundary";
+  if (deal.content !== contentHash(salt, layout, ranges)) return "the content hash does not open to these ranges";
+
+  if (deal.timeout < limits.minTimeout || deal.timeout > Math.min(limits.maxTimeout, MAX_TIMEOUT)) {
+    return `the timeout must be ${limits.minTimeout} to ${limits.maxTimeout} seconds`;
+  }
+  // Gas prices may have moved since the quote.
+  if (deal.reserve < limits.minReserve / 2n || deal.reserve > limits.maxReserve * 2n) {
+    return `the reserve must be ${limits.minReserve} to ${limits.maxReserve}`;
+  }
+  if (deal.expiry <= now || deal.expiry > now + MAX_TIME_TO_OPEN) return "the expiry must be a few minutes ahead";
+
+  if (lot.price < lotPrice(layout, range, offer.price)) return "the price is below the quote";
+  if (lot.sellerDeposit < lot.price + deal.reserve) return "the seller's deposit is below price and reserve";
+  if (lot.buyerDeposit < buyerDepositFor(layout, range, { ...lot, reserve: deal.reserve })) {
+    return "the buyer's deposit is too small";
+  }
+  return undefined;
+}

@@ -1,0 +1,102 @@
+/** What one party remembers about one lot. It is all that the watcher needs. */
+import type { Hex } from "../crypto/hex.js";
+import type { Address, Currency, Deal, Deployment, Lot, LotState, Outcome, Role, SignedRelease } from "./deal.js";
+import type { Grid, Range } from "./layout.js";
+import type { AckAt } from "./messages.js";
+import type { LotId } from "./signing.js";
+import type { Witness } from "./verify.js";
+
+export type ProofKind = "zk" | "clear" | "auto";
+
+export type LotKey = { id: Hex; lot: number; role: Role };
+
+/** Fixed at the handshake. */
+export type LotTerms = LotKey & {
+  deployment: Deployment;
+  currency: Currency;
+  deal: Deal;
+  hash: Hex;
+  name: string;
+  grid: Grid;
+  range: Range;
+  /** The state at the range's start, which the final ack names. */
+  firstState: Hex;
+  ticket: Hex;
+  /** What the user had set when the deal was made. A watcher without settings of its own keeps to it. */
+  patience?: number | undefined;
+  proof?: ProofKind | undefined;
+};
+
+/** How the lot ended, as of a block that a reorganisation may still undo. */
+export type Ending = { outcome: Outcome | "expired"; owed: bigint; block: { number: number; hash: Hex } };
+
+export type LotProgress = {
+  /** The best ack: signed by this buyer, or kept by this seller. */
+  ack: AckAt;
+  /** Chain time of the last step forward: the handshake, the opening or an ack. */
+  progressAt: number;
+  release?: SignedRelease | undefined;
+  /** As last read from the contract. Absent while the deal is not open. */
+  state?: LotState | undefined;
+  ending?: Ending | undefined;
+
+  /** Seller: the witness for `ack`. The final ack needs none. */
+  witness?: Witness | undefined;
+  /** Seller: the best ack that owes less than `ack`, which a challenge would ask about. */
+  earlierAck?: AckAt | undefined;
+  /** Seller: a byte may have left. */
+  began?: boolean;
+  /** Seller: its user has agreed to call the lot off. */
+  mayCallOff?: boolean;
+
+  /** Buyer: where the seller was last reached. */
+  contact?: { peer: string; multiaddrs: string[] };
+  /** Buyer: the signature that opens the deal. */
+  signature?: Hex | undefined;
+  /** Buyer: the chain turned the opening down. */
+  refused?: boolean;
+  /** Buyer: why the last attempt to fetch failed, if the seller is to blame. */
+  failure?: string | undefined;
+  /** Buyer: attempts in a row that ended in a chunk that did not verify. */
+  badChunks?: number;
+};
+
+export type LotRecord = LotTerms & LotProgress;
+
+export function keyOf({ id, lot, role }: LotKey): string {
+  return `${id}/${lot}/${role}`;
+}
+
+export function lotOf({ deal, lot }: LotTerms): Lot {
+  return deal.lots[lot] as Lot;
+}
+
+export function partnerOf(record: LotTerms): Address {
+  return record.role === "buyer" ? lotOf(record).seller : record.deal.buyer;
+}
+
+/** Whether the final ack exists. */
+export function isWhole({ ack, range }: LotRecord): boolean {
+  return ack.frontier === range.first;
+}
+
+export function isCalledOff(record: LotRecord): boolean {
+  return record.release !== undefined && record.release.owed < lotOf(record).price;
+}
+
+/** What this party has in the contract for the lot. */
+export function stakeOf(record: LotTerms): bigint {
+  const { price, buyerDeposit, sellerDeposit } = lotOf(record);
+  return record.role === "buyer" ? price + buyerDeposit : sellerDeposit;
+}
+
+/** How much of the price went to the seller when the lot closed in `state`. */
+export function owedOnClosing(record: LotRecord, { phase, owed }: LotState): bigint {
+  if (phase === "called-off") return record.release?.owed ?? record.ack.owed;
+  if (phase === "contested" || phase === "refuted") return owed;
+  return phase === "seller-silent" ? 0n : lotOf(record).price;
+}
+
+export function lotIdOf({ deployment, id, lot }: LotTerms): LotId {
+  return { deployment, deal: id, lot };
+}
