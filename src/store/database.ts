@@ -1,0 +1,117 @@
+/** The home's SQLite database: durable writes, shared by every process that uses the home. */
+import { closeSync, openSync, readSync } from "node:fs";
+import { join } from "node:path";
+import Sqlite from "libsql";
+import { FileBountyError } from "../protocol/errors.js";
+import { fromJson, toJson } from "../protocol/json.js";
+import { printable } from "../protocol/text/names.js";
+import { homeError } from "./errors.js";
+import { MIGRATIONS } from "./schema.js";
+
+type Value = string | number | Buffer;
+
+export type Database = {
+  run(sql: string, ...values: Value[]): void;
+  all<Row>(sql: string, ...values: Value[]): Row[];
+  /** Parses stored JSON, and blames the database if it is broken. */
+  parse<T>(text: string): T;
+  /** All or nothing, and no other process writes in between. Durable on return. */
+  transaction<T>(work: () => T): T;
+  close(): void;
+};
+
+const BUSY_TIMEOUT_MS = 15_000;
+const SQLITE_MAGIC = "SQLite format 3\0";
+const USER_VERSION_OFFSET = 60;
+
+function refuseNewer(home: string, version: number): void {
+  if (version <= MIGRATIONS.length) return;
+  const message = `${printable(home)} was written by a newer filebounty (format ${version}; this one reads up to ${MIGRATIONS.length}). Upgrade filebounty.`;
+  throw new FileBountyError("home-too-new", message);
+}
+
+/** Read without SQLite, which would recover and checkpoint the log of a home that must stay untouched. */
+function versionInHeader(file: string): number {
+  const header = Buffer.alloc(USER_VERSION_OFFSET + 4);
+  const descriptor = openSync(file, "a+", 0o600);
+  try {
+    readSync(descriptor, header, 0, header.length, 0);
+  } finally {
+    closeSync(descriptor);
+  }
+  return header.toString("latin1").startsWith(SQLITE_MAGIC) ? header.readUInt32BE(USER_VERSION_OFFSET) : 0;
+}
+
+/** Closing any descriptor of a file drops all of the process's locks on it, so the header is read only once. */
+const opened = new Set<string>();
+
+export function openDatabase(home: string): Database {
+  const guarded = <T>(work: () => T): T => {
+    try {
+      return work();
+    } catch (error) {
+      throw homeError(home, error);
+    }
+  };
+  const file = join(home, "filebounty.db");
+  if (!opened.has(file)) guarded(() => refuseNewer(home, versionInHeader(file)));
+  opened.add(file);
+
+  const sqlite = guarded(() => new Sqlite(file, { timeout: BUSY_TIMEOUT_MS }));
+  const statements = new Map<string, Sqlite.Statement>();
+  const prepared = (sql: string) => statements.get(sql) ?? statements.set(sql, sqlite.prepare(sql)).get(sql);
+  const exec = (sql: string) => guarded(() => sqlite.exec(sql));
+
+  const database: Database = {
+    run: (sql, ...values) => void guarded(() => prepared(sql)?.run(values)),
+    all: <Row>(sql: string, ...values: Value[]) => guarded(() => prepared(sql)?.all(values) as Row[]),
+    parse: (text) => guarded(() => fromJson(text)),
+    transaction(work) {
+      if (sqlite.inTransaction) return work();
+      exec("BEGIN IMMEDIATE");
+      try {
+        const result = work();
+        exec("COMMIT");
+        return result;
+      } finally {
+        if (sqlite.inTransaction) exec("ROLLBACK");
+      }
+    },
+    close: () => void sqlite.close(),
+  };
+
+  const version = () => database.all<{ user_version: number }>("PRAGMA user_version")[0]?.user_version ?? 0;
+  refuseNewer(home, version());
+  // macOS flushes the drive's own cache only with fullfsync.
+  exec("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
+  if (version() < MIGRATIONS.length) {
+    exec("PRAGMA journal_mode = WAL");
+    database.transaction(() => {
+      for (const migration of MIGRATIONS.slice(version())) exec(migration);
+      exec(`PRAGMA user_version = ${MIGRATIONS.length}`);
+    });
+    exec("PRAGMA wal_checkpoint(FULL)");
+  }
+  return database;
+}
+
+export type Table<T> = {
+  get(key: string): T | undefined;
+  put(key: string, record: T): void;
+  remove(key: string): void;
+  list(): T[];
+};
+
+/** A table of JSON records. */
+export function tableOf<T>(database: Database, name: "offers" | "downloads" | "bounties"): Table<T> {
+  const select = (where: string, ...values: string[]) =>
+    database
+      .all<{ record: string }>(`SELECT record FROM ${name} ${where}`, ...values)
+      .map(({ record }) => database.parse<T>(record));
+  return {
+    get: (key) => select("WHERE key = ?", key)[0],
+    put: (key, record) => database.run(`INSERT OR REPLACE INTO ${name} VALUES (?, ?)`, key, toJson(record)),
+    remove: (key) => database.run(`DELETE FROM ${name} WHERE key = ?`, key),
+    list: () => select("ORDER BY key"),
+  };
+}

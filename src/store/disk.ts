@@ -1,0 +1,46 @@
+import { closeSync, fsyncSync, openSync } from "node:fs";
+import type { FileHandle } from "node:fs/promises";
+
+/** Makes a new name in `folder` durable. Windows cannot open folders, and needs no such step. */
+export function syncFolder(folder: string): void {
+  if (process.platform === "win32") return;
+  const descriptor = openSync(folder, "r");
+  try {
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** Fills `buffer` from `position`. Returns the part that was filled, which is shorter only at the file's end. */
+export async function readAt(file: FileHandle, buffer: Buffer, position: number): Promise<Buffer> {
+  let filled = 0;
+  while (filled < buffer.length) {
+    const { bytesRead } = await file.read(buffer, filled, buffer.length - filled, position + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return buffer.subarray(0, filled);
+}
+
+/** Reads `start` to `end` in order, one block ahead of the consumer. A block is valid until the next is asked for. */
+export async function* blocksOf(file: FileHandle, start: number, end: number, size: number): AsyncGenerator<Buffer> {
+  const buffers: Buffer[] = [];
+  const read = (position: number) => {
+    const turn = ((position - start) / size) % 2;
+    buffers[turn] ??= Buffer.allocUnsafe(Math.min(size, end - position));
+    return readAt(file, buffers[turn].subarray(0, end - position), position);
+  };
+  let next = start < end ? read(start) : undefined;
+  try {
+    for (let position = start + size; next; position += size) {
+      const block = await next;
+      next = position < end ? read(position) : undefined;
+      // The failure is thrown when the block is awaited.
+      next?.catch(() => {});
+      yield block;
+    }
+  } finally {
+    await next?.catch(() => {});
+  }
+}

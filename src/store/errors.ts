@@ -1,0 +1,58 @@
+/** Turns the failures of disks and of SQLite into errors that name their cause. */
+import { FileBountyError, messageOf, systemCode } from "../protocol/errors.js";
+import { printable } from "../protocol/text/names.js";
+
+const REASONS: Record<string, string> = {
+  ENOENT: "it does not exist",
+  EACCES: "permission is denied",
+  EPERM: "permission is denied",
+  EROFS: "the file system is read-only",
+  ENOTDIR: "part of the path is not a folder",
+  EEXIST: "a file is in the way",
+  EISDIR: "it is a folder",
+  ELOOP: "it is a symbolic link",
+  ENAMETOOLONG: "the name is too long",
+  EFBIG: "the file is larger than this system allows",
+  EIO: "the disk reports an error",
+};
+
+export function reasonOf(error: unknown): string {
+  return REASONS[systemCode(error) ?? ""] ?? printable(messageOf(error));
+}
+
+function isFull(error: unknown): boolean {
+  return ["ENOSPC", "EDQUOT", "SQLITE_FULL"].includes(systemCode(error) ?? "");
+}
+
+function diskFull(path: string, cause: unknown): FileBountyError {
+  const message = `The disk that holds ${printable(path)} is full. Free some space and run the command again.`;
+  return new FileBountyError("disk-full", message, { cause });
+}
+
+export function homeError(home: string, cause: unknown): FileBountyError {
+  if (cause instanceof FileBountyError) return cause;
+  if (isFull(cause)) return diskFull(home, cause);
+  const [code, where] = [systemCode(cause) ?? "", printable(home)];
+  if (/^SQLITE_(CORRUPT|NOTADB)/.test(code) || cause instanceof SyntaxError) {
+    const message = `The database in ${where} is damaged (${reasonOf(cause)}). It was left as it is: restore it from a backup, or copy it and try sqlite3's .recover.`;
+    return new FileBountyError("home-damaged", message, { cause });
+  }
+  if (/^SQLITE_(BUSY|LOCKED)/.test(code)) {
+    return new FileBountyError("busy", `Another program keeps the database in ${where} locked. Close it.`, { cause });
+  }
+  const message = `Cannot write to the home ${where}: ${reasonOf(cause)}. Mend that, or choose another with --home.`;
+  return new FileBountyError("home-unwritable", message, { cause });
+}
+
+export function outputError(path: string, cause: unknown): FileBountyError {
+  if (cause instanceof FileBountyError) return cause;
+  if (isFull(cause)) return diskFull(path, cause);
+  const message = `Cannot write ${printable(path)}: ${reasonOf(cause)}. Mend that, or choose another place with -o.`;
+  return new FileBountyError("output-unwritable", message, { cause });
+}
+
+export function inputError(path: string, cause: unknown): FileBountyError {
+  if (cause instanceof FileBountyError) return cause;
+  const message = `Cannot read ${printable(path)}: ${reasonOf(cause)}. Check the path and its permissions.`;
+  return new FileBountyError("file-unreadable", message, { cause });
+}

@@ -1,0 +1,108 @@
+/** A home: one folder with one user's keys, deals, evidence and indexes. */
+import { mkdirSync } from "node:fs";
+import type { Hex } from "../crypto/hex.js";
+import type { Address, Currency, Deployment } from "../protocol/deal.js";
+import { toJson } from "../protocol/json.js";
+import type { ProofKind } from "../protocol/records.js";
+import type { Price } from "../protocol/text/amounts.js";
+import type { Wanted } from "../protocol/text/wanted.js";
+import { type Database, openDatabase, type Table, tableOf } from "./database.js";
+import { homeError } from "./errors.js";
+import { IndexStore } from "./indexes.js";
+import { type Locks, locksOf } from "./locks.js";
+import { LotStore } from "./lots.js";
+import type { PartialRecord } from "./partial.js";
+
+/** A file or folder on sale. One without a price is left out of the folder that holds it. */
+export type OfferRecord = { path: string; name: string; price?: Price; deployment?: Deployment; dotfiles: boolean };
+
+/** A file that is being bought, and all that is needed to carry on without its user. */
+export type DownloadRecord = {
+  wanted: Wanted;
+  /** The file to write, or the folder for it while its name is not known. */
+  output: { file: string } | { folder: string };
+  peers: string[];
+  sellers?: number | undefined;
+  maxPrice?: bigint | undefined;
+  /** The user has agreed to spend up to `maxPrice`. */
+  approved: boolean;
+  timeout?: number | undefined;
+  patience?: number | undefined;
+  proof?: ProofKind | undefined;
+  chunkSize?: number | undefined;
+  reserve?: bigint | undefined;
+  /** Seconds for which a bounty should stand if nobody sells the file. */
+  bountyFor?: number | undefined;
+  deals: Hex[];
+  /** Deals of an earlier purchase of the same file. They run their course, but no longer count toward the price. */
+  earlierDeals: Hex[];
+  /** Digests of fingerprints that a chunk has shown to be false. */
+  falseFingerprints: Hex[];
+  partial?: PartialRecord | undefined;
+  saved?: { path: string; size: number; paid: bigint; wasThere: boolean } | undefined;
+};
+
+/** Kept until it has expired even once it is taken, since a reorganisation could bring it back. */
+export type BountyRecord = {
+  deployment: Deployment;
+  currency: Currency;
+  poster: Address;
+  hash: Hex;
+  maxPrice: bigint;
+  escrow: bigint;
+  expiry: number;
+  taken: boolean;
+  /** A block after its expiry in which it was gone. */
+  goneAt?: { number: number; hash: Hex };
+};
+
+type Notes = {
+  /** The embedded chain, by genesis hash, that this home last used, and whether it gave play money. */
+  embedded: { genesis: Hex; funded: Address[] };
+  /** Where `filebounty devnet` last ran from this home. */
+  devnet: string;
+  listening: string[];
+  /** Milliseconds since 1970 at which a watcher last finished a pass. */
+  watchedAt: number;
+};
+
+export type Home = {
+  path: string;
+  database: Database;
+  locks: Locks;
+  lots: LotStore;
+  indexes: IndexStore;
+  offers: Table<OfferRecord>;
+  downloads: Table<DownloadRecord>;
+  bounties: Table<BountyRecord>;
+  note<Name extends keyof Notes>(name: Name): Notes[Name] | undefined;
+  setNote<Name extends keyof Notes>(name: Name, value: Notes[Name]): void;
+};
+
+export function bountyKey({ deployment, hash, expiry }: BountyRecord): string {
+  return `${deployment.chainId}:${deployment.contract}:${hash}:${expiry}`;
+}
+
+export function openHome(path: string): Home {
+  try {
+    mkdirSync(path, { recursive: true, mode: 0o700 });
+  } catch (error) {
+    throw homeError(path, error);
+  }
+  const database = openDatabase(path);
+  return {
+    path,
+    database,
+    locks: locksOf(path),
+    lots: new LotStore(database),
+    indexes: new IndexStore(database),
+    offers: tableOf(database, "offers"),
+    downloads: tableOf(database, "downloads"),
+    bounties: tableOf(database, "bounties"),
+    note(name) {
+      const [row] = database.all<{ value: string }>("SELECT value FROM notes WHERE name = ?", name);
+      return row && database.parse(row.value);
+    },
+    setNote: (name, value) => database.run("INSERT OR REPLACE INTO notes VALUES (?, ?)", name, toJson(value)),
+  };
+}

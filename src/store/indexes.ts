@@ -1,0 +1,59 @@
+/** The stored indexes, so that no file is hashed twice. */
+import { type Hex, toBytes, toHex } from "../crypto/hex.js";
+import type { Fingerprint } from "../protocol/layout.js";
+import type { Database } from "./database.js";
+import { type FileIndex, fingerprintOf } from "./indexer.js";
+
+export type IndexEntry = Omit<FileIndex, "states">;
+
+const ENTRY = "SELECT path, stamp, hash, size FROM indexes";
+
+export class IndexStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  put(indexes: FileIndex[]): void {
+    this.#database.transaction(() => {
+      for (const index of indexes) {
+        const { path, stamp, hash, size, states } = index;
+        const fingerprint = Buffer.concat(fingerprintOf(index).states.map(toBytes));
+        const sql = "INSERT OR REPLACE INTO indexes VALUES (?, ?, ?, ?, ?, ?)";
+        this.#database.run(sql, path, stamp, hash, size, fingerprint, states);
+      }
+    });
+  }
+
+  remove(paths: string[]): void {
+    this.#database.transaction(() => {
+      for (const path of paths) this.#database.run("DELETE FROM indexes WHERE path = ?", path);
+    });
+  }
+
+  all(): IndexEntry[] {
+    return this.#database.all(ENTRY);
+  }
+
+  withHash(hash: Hex): IndexEntry[] {
+    return this.#database.all(`${ENTRY} WHERE hash = ?`, hash);
+  }
+
+  #blob(column: "fingerprint" | "states", hash: Hex): Buffer | undefined {
+    const sql = `SELECT ${column} AS bytes FROM indexes WHERE hash = ? LIMIT 1`;
+    const [row] = this.#database.all<{ bytes: ArrayBuffer }>(sql, hash);
+    return row && Buffer.from(row.bytes);
+  }
+
+  fingerprint({ hash, size }: IndexEntry): Fingerprint | undefined {
+    const bytes = this.#blob("fingerprint", hash);
+    const stateAt = (_: unknown, i: number) => toHex((bytes as Buffer).subarray(32 * i, 32 * i + 32));
+    return bytes && { size, states: Array.from({ length: bytes.length / 32 }, stateAt) };
+  }
+
+  load(entry: IndexEntry): FileIndex | undefined {
+    const states = this.#blob("states", entry.hash);
+    return states && { ...entry, states };
+  }
+}

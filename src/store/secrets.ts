@@ -1,0 +1,39 @@
+/** The home's key files. Each is its owner's alone, appears whole or not at all, and is never replaced. */
+import { chmodSync, existsSync, linkSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { systemCode } from "../protocol/errors.js";
+import { syncFolder } from "./disk.js";
+import { homeError, inputError } from "./errors.js";
+
+export type SecretName = "play.key" | "keystore.json" | "guardian.key" | "peer.key";
+
+export function hasSecret(home: string, name: SecretName): boolean {
+  return existsSync(join(home, name));
+}
+
+export function readSecret(home: string, name: SecretName): Buffer | undefined {
+  const path = join(home, name);
+  try {
+    // A restored backup or a copied keystore often comes with looser permissions.
+    if (process.platform !== "win32" && statSync(path).mode & 0o077) chmodSync(path, 0o600);
+    return readFileSync(path);
+  } catch (error) {
+    if (systemCode(error) === "ENOENT") return undefined;
+    throw inputError(path, error);
+  }
+}
+
+/** Stores `content` unless the secret exists, and returns what is stored. Of two racing processes, one wins. */
+export function keepSecret(home: string, name: SecretName, content: string | Uint8Array): Buffer {
+  const draft = join(home, `${name}.${process.pid}.new`);
+  try {
+    writeFileSync(draft, content, { mode: 0o600, flush: true });
+    linkSync(draft, join(home, name));
+    syncFolder(home);
+  } catch (error) {
+    if (systemCode(error) !== "EEXIST") throw homeError(home, error);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+  return readSecret(home, name) as Buffer;
+}
