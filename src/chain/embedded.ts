@@ -50,7 +50,7 @@ export function isPlayKey(address: Address): boolean {
 }
 
 /** Adds 100 ETH. */
-export async function fundWithPlayMoney(chain: Chain, address: Address): Promise<void> {
+export async function fundWithPlayMoney(chain: Pick<Chain, "embedded" | "rpc">, address: Address): Promise<void> {
   if (!chain.embedded) {
     throw new FileBountyError("not-allowed", `Only the embedded chain has play money. Send funds to ${address}.`);
   }

@@ -1,0 +1,195 @@
+/** The protocol's moves by hand. Each shows what it can pay out, and asks first. */
+import { type LotState, type Outcome, outcomeOf } from "../protocol/deal.js";
+import { FileBountyError } from "../protocol/errors.js";
+import { type DisputeMove, type DueMove, moveFault } from "../protocol/moves.js";
+import { payout } from "../protocol/payouts.js";
+import { type LotRecord, lotIdOf, lotOf, stakeOf } from "../protocol/records.js";
+import { isReleaseSignedBy } from "../protocol/signing.js";
+import { formatRoughly } from "../protocol/text/amounts.js";
+import { printable } from "../protocol/text/names.js";
+import { formatDuration } from "../protocol/text/units.js";
+import { withdrawBounty } from "./buyer/bounty.js";
+import { reachSeller } from "./buyer/reach.js";
+import { findLots } from "./deals.js";
+import type { Asking } from "./events.js";
+import type { Runtime } from "./runtime.js";
+import { standingBounty } from "./stakes.js";
+import { isOn } from "./watcher/observe.js";
+import { challengeOf, Responder } from "./watcher/respond.js";
+import { Watcher } from "./watcher/watcher.js";
+
+const ANSWER_MS = 30_000;
+
+type Ending = [when: string, outcome: Outcome, owed: bigint];
+
+function endingsOf(move: DisputeMove, record: LotRecord): Ending[] {
+  const [{ price }, { phase, owed }] = [lotOf(record), record.state as LotState];
+  const cured: Ending = ["If the transfer is finished after all", "settled", price];
+  const contested = (when: string): Ending => [when, "contested", record.ack.owed];
+  const silence = `does nothing for ${formatDuration(record.deal.timeout)}`;
+  switch (move) {
+    case "report":
+      return [cured, contested("If the seller answers"), [`If the seller ${silence}`, "seller-silent", 0n]];
+    case "stall":
+      return [
+        cured,
+        contested("If the buyer reports and you answer"),
+        [`If the buyer ${silence}`, "buyer-silent", price],
+      ];
+    case "finish":
+      return [
+        ["If the seller settles", "settled", price],
+        ["If it challenges a part that you lack", "buyer-silent", price],
+      ];
+    case "challenge":
+      return [
+        ["If the buyer answers", "refuted", challengeOf(record)[0].owed],
+        [`If the buyer ${silence}`, "buyer-silent", price],
+      ];
+    case "answer":
+      return [record.role === "seller" ? contested("The lot closes") : ["The lot closes", "refuted", owed]];
+    case "close":
+      return [
+        [
+          "The lot closes",
+          phase === "reported" ? "seller-silent" : phase === "finished" ? "settled" : "buyer-silent",
+          price,
+        ],
+      ];
+  }
+}
+
+async function ask(
+  runtime: Runtime,
+  asking: Asking,
+  title: string,
+  record: LotRecord,
+  endings: Ending[],
+): Promise<void> {
+  const { currency, role, deal } = record;
+  const lines = endings.map(([when, outcome, owed]) => {
+    const shares = payout(outcome, lotOf(record), deal.reserve, owed);
+    const [own, other, burnt] = [shares[role], shares[role === "buyer" ? "seller" : "buyer"], shares.burnt].map(
+      (amount) => formatRoughly(amount, currency),
+    );
+    return `  ${when}: you get ${own}, the other side gets ${other}, and ${burnt} is burnt.`;
+  });
+  const heading = `${title} lot ${record.lot} of deal ${record.id.slice(0, 10)} (${printable(record.name)}), in which you have ${formatRoughly(stakeOf(record), currency)}.`;
+  const question = {
+    about: "move",
+    message: [heading, ...lines].join("\n"),
+    amount: 0n,
+    playMoney: (await runtime.chain()).embedded,
+  } as const;
+  if (!(await asking.confirm(question, asking.signal))) throw new FileBountyError("not-confirmed", "Nothing was sent.");
+}
+
+/** The lots that `id` names and that `faultOf` allows, as the chain has them now. */
+async function lotsFor(
+  watcher: Watcher,
+  runtime: Runtime,
+  id: string,
+  verb: string,
+  faultOf: (record: LotRecord, state: LotState, now: number) => string | undefined,
+) {
+  const { head } = await watcher.look();
+  const [chain, records] = [await runtime.chain(), await findLots(runtime, id)];
+  const faults = records.map((record) => {
+    if (!isOn(chain, record))
+      return `it is on chain ${record.deployment.chainId}, contract ${record.deployment.contract}`;
+    if (!record.state) return "its deal is not open";
+    return outcomeOf(record.state.phase)
+      ? `it has closed as ${record.state.phase}`
+      : faultOf(record, record.state, head.time);
+  });
+  const allowed = records.filter((_, i) => faults[i] === undefined);
+  if (allowed.length > 0) return allowed;
+  throw new FileBountyError(
+    "not-allowed",
+    `Cannot ${verb} that lot: ${faults[0]}. \`filebounty deals\` shows what happens next.`,
+  );
+}
+
+async function send(runtime: Runtime, watcher: Watcher, due: DueMove, signal: AbortSignal): Promise<void> {
+  const sender = await runtime.mover();
+  for (const intent of await new Responder(runtime).send(sender, due, await runtime.head())) {
+    await sender.wait(intent, { signal });
+  }
+  await watcher.look();
+  await watcher.idle();
+}
+
+export async function makeMove(runtime: Runtime, move: DisputeMove, id: string, asking: Asking): Promise<void> {
+  const watcher = new Watcher(runtime);
+  const records = await lotsFor(watcher, runtime, id, move, ({ role }, state, now) =>
+    moveFault(move, role, state, now),
+  );
+  for (const record of records) {
+    await ask(
+      runtime,
+      asking,
+      move.replace(/^./, (letter) => letter.toUpperCase()),
+      record,
+      endingsOf(move, record),
+    );
+    await send(runtime, watcher, { move, records: [runtime.home.lots.get(record) ?? record] }, asking.signal);
+  }
+}
+
+/** Asks the seller for a release that owes no more than has been acknowledged, and stores it. */
+async function fetchRelease(runtime: Runtime, record: LotRecord, signal: AbortSignal): Promise<LotRecord> {
+  const channel = await reachSeller(runtime, record, runtime.settings.peers ?? [], signal);
+  await channel.send({ type: "callOff", deal: record.id, ticket: record.ticket }, { timeout: ANSWER_MS, signal });
+  const { lot, owed, signature } = await channel.expect("release", { timeout: ANSWER_MS, signal });
+  const release = { lot, owed, signature };
+  const signed = lot === record.lot && (await isReleaseSignedBy(lotOf(record).seller, lotIdOf(record), release));
+  return runtime.home.lots.update(record, ({ ack }) => {
+    if (signed && owed <= ack.owed) return { release };
+    throw new FileBountyError(
+      "peer-misbehaved",
+      "The seller's release is not valid, or asks for more than was verified. Nothing was paid.",
+    );
+  });
+}
+
+/** Calls lots off, or takes back the bounty whose file has the hash `id`. */
+export async function cancel(runtime: Runtime, id: string, asking: Asking): Promise<void> {
+  const { home } = runtime;
+  const bounty = standingBounty(home, `0x${id.trim().toLowerCase().replace(/^0x/, "")}`);
+  if (bounty) {
+    const [escrow, playMoney] = [formatRoughly(bounty.escrow, bounty.currency), (await runtime.chain()).embedded];
+    const message = `Take back the bounty. You get its ${escrow}.`;
+    if (!(await asking.confirm({ about: "move", message, amount: 0n, playMoney }, asking.signal))) {
+      throw new FileBountyError("not-confirmed", "The bounty stands.");
+    }
+    const returned = await withdrawBounty(runtime, bounty.hash, asking.signal);
+    return runtime.emit({
+      event: "notice",
+      message: returned === undefined ? "The bounty was gone already." : `Took back ${escrow}.`,
+    });
+  }
+
+  const watcher = new Watcher(runtime);
+  const faultOf = (record: LotRecord, { phase }: LotState) => {
+    if (!home.lots.get(record)) return "it was made by another home";
+    return phase === "open" ? undefined : `it is ${phase}, and a dispute cannot be called off`;
+  };
+  for (const record of await lotsFor(watcher, runtime, id, "call off", faultOf)) {
+    await ask(runtime, asking, "Call off", record, [["If both sides agree", "settled", record.ack.owed]]);
+    if (record.role === "buyer") {
+      await runtime.account();
+      await send(
+        runtime,
+        watcher,
+        { move: "settle", records: [await fetchRelease(runtime, record, asking.signal)] },
+        asking.signal,
+      );
+    } else {
+      home.lots.update(record, () => ({ mayCallOff: true }));
+      runtime.emit({
+        event: "notice",
+        message: `Agreed. The lot is called off once its buyer runs \`filebounty cancel ${record.id}\`.`,
+      });
+    }
+  }
+}

@@ -1,0 +1,77 @@
+/** Buys every file of a checksum list, and goes on past those that fail. */
+import { mkdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { bare } from "../crypto/hex.js";
+import { FileBountyError, hasCode } from "../protocol/errors.js";
+import { quoted, safeRelativePath } from "../protocol/text/names.js";
+import type { Wanted } from "../protocol/text/wanted.js";
+import { outputError } from "../store/errors.js";
+import { makeFoldersWithin } from "../store/output.js";
+import type { Buy } from "./buying.js";
+import { asError, type Event } from "./events.js";
+import type { BuyOrder } from "./operations.js";
+
+export type Summary = { bought: number; skipped: number; waiting: number; failed: number; paid: bigint };
+
+/** After these, no other file of the list could be bought either. */
+const FATAL = [
+  "aborted",
+  "usage",
+  "bad-amount",
+  "bad-duration",
+  "bad-config",
+  "bad-key",
+  "key-locked",
+  "no-daemon",
+  "chain-unreachable",
+  "home-damaged",
+  "home-unwritable",
+] as const;
+
+function outputFor({ name }: Wanted, folder: string): string {
+  if (name === undefined) return folder;
+  const relative = safeRelativePath(name);
+  if (relative === undefined)
+    throw new FileBountyError("not-allowed", `The name ${quoted(name)} is not safe to write. Buy its hash with -o.`);
+  makeFoldersWithin(folder, dirname(relative));
+  return join(folder, relative);
+}
+
+export async function buyList(
+  buy: Buy,
+  list: Wanted[],
+  order: Omit<BuyOrder, "wanted">,
+  onEvent: (event: Event) => void,
+): Promise<Summary> {
+  const summary: Summary = { bought: 0, skipped: 0, waiting: 0, failed: 0, paid: 0n };
+  try {
+    mkdirSync(order.output, { recursive: true });
+  } catch (error) {
+    throw outputError(order.output, error);
+  }
+  for (const wanted of list) {
+    try {
+      // One failed lot must not hold up the rest of the list for a whole timeout.
+      const { path, paid, wasThere } = await buy({
+        ...order,
+        wanted,
+        output: outputFor(wanted, order.output),
+        outputByDefault: false,
+        until: "waiting",
+      });
+      summary[path === undefined ? "waiting" : wasThere ? "skipped" : "bought"]++;
+      summary.paid += paid;
+    } catch (error) {
+      if (hasCode(error, ...FATAL)) throw error;
+      const { code, message } = asError(error);
+      summary.failed++;
+      onEvent({
+        event: "warning",
+        code,
+        message: `${wanted.name === undefined ? bare(wanted.hash) : quoted(wanted.name)}: ${message}`,
+        hash: bare(wanted.hash),
+      });
+    }
+  }
+  return summary;
+}

@@ -1,0 +1,73 @@
+/** What a seller keeps of a buyer's acks, and the releases that it gives in return. */
+import type { SignedRelease } from "../../protocol/deal.js";
+import type { AckAt } from "../../protocol/messages.js";
+import { isWhole, type LotRecord, lotIdOf, lotOf } from "../../protocol/records.js";
+import { isAckSignedBy, signRelease } from "../../protocol/signing.js";
+import { owedAt } from "../../protocol/terms.js";
+import type { Source } from "../../store/source.js";
+import type { Runtime } from "../runtime.js";
+import { Refuse } from "./refusal.js";
+
+/** Checks an ack that goes further than the best so far, and stores it with its witness. */
+export async function keepAck(
+  runtime: Runtime,
+  record: LotRecord,
+  ack: AckAt,
+  source: Source | undefined,
+): Promise<LotRecord> {
+  const { grid, range, deal } = record;
+  const { owed, state, signature, frontier } = ack;
+  if (frontier < range.first || frontier >= record.ack.frontier)
+    throw new Refuse("malformed", "an ack is out of order");
+  if (owed !== owedAt(grid, range, lotOf(record).price, frontier))
+    throw new Refuse("malformed", "an ack owes the wrong amount");
+  if (!(await isAckSignedBy(deal.buyer, lotIdOf(record), ack)))
+    throw new Refuse("malformed", "an ack is not the buyer's");
+
+  const final = frontier === range.first;
+  if (!final && !source) throw new Refuse("unknown", "the file has changed or is gone");
+  const evidence = final
+    ? { state: record.firstState, witness: undefined }
+    : await (source as Source).evidenceAt(frontier);
+  if (state !== evidence.state) throw new Refuse("malformed", "an ack names the wrong state");
+
+  return runtime.home.lots.update(record, (current) => {
+    if (frontier >= current.ack.frontier) return undefined;
+    const earlierAck = current.ack.owed < owed ? current.ack : current.earlierAck;
+    return {
+      ack: { owed, state, signature, frontier },
+      witness: evidence.witness,
+      earlierAck,
+      progressAt: runtime.now(),
+    };
+  });
+}
+
+async function signStored(runtime: Runtime, record: LotRecord): Promise<SignedRelease> {
+  return signRelease(await runtime.account(), lotIdOf(record), (record.release as SignedRelease).owed);
+}
+
+/** The seller only records what it releases; the signature is the buyer's to keep. */
+function unsigned({ lot, ack }: LotRecord): { release: SignedRelease } {
+  return { release: { lot, owed: ack.owed, signature: "0x" } };
+}
+
+/** The answer to the final ack. */
+export function releaseInFull(runtime: Runtime, record: LotRecord): Promise<SignedRelease> {
+  return signStored(
+    runtime,
+    runtime.home.lots.update(record, (current) => (isWhole(current) ? unsigned(current) : undefined)),
+  );
+}
+
+/** A release for what is acknowledged so far: if nothing was sent, or if the seller's user has agreed. */
+export function releaseEarly(runtime: Runtime, record: LotRecord): Promise<SignedRelease> {
+  const agreed = runtime.home.lots.update(record, (current) => {
+    if (!current.began || current.mayCallOff || isWhole(current)) return unsigned(current);
+    throw new Refuse(
+      "other",
+      `it has begun to send, so its user must agree first, with \`filebounty cancel ${record.id}\``,
+    );
+  });
+  return signStored(runtime, agreed);
+}

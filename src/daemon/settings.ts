@@ -1,0 +1,56 @@
+import type { LocalAccount } from "viem";
+import type { Log } from "../protocol/log.js";
+import type { ProofKind } from "../protocol/records.js";
+
+/** In the currency's smallest unit, or as people write it: "0.01", "5 gwei". */
+export type Amount = bigint | string;
+
+/** What all operations share. Durations are in seconds. */
+export type Settings = {
+  /** The folder for keys, deals and evidence. Default: the platform's data folder. */
+  home?: string;
+  /** JSON-RPC URLs of one chain, which fail over. Default: the embedded chain on this machine. */
+  rpc?: string[];
+  contract?: string;
+  /** Signs in place of the home's key. */
+  account?: LocalAccount;
+  /** Asked for when the home's keystore must be opened. */
+  passphrase?: () => Promise<string | undefined>;
+  /** Make moves with the home's guardian key, and leave the main key alone. */
+  guardian?: boolean;
+
+  /** The time that each dispute move leaves for the next. Default: 24 hours. */
+  timeout?: number;
+  /** How long without progress before accusing. Default: five minutes for a buyer, one timeout for a seller. */
+  patience?: number;
+  proof?: ProofKind;
+  /** Gas money within each deposit. Default: from today's gas price; a token deployment has no default. */
+  reserve?: Amount;
+  /** How deep an opening must be buried before a seller sends. */
+  confirmations?: number;
+  /** Challenge a buyer that claims to have a lot of which it was sent nothing. */
+  autoChallenge?: boolean;
+  /** A command to run on each accusation and outcome. */
+  hook?: string;
+
+  listen?: string[];
+  /** Addresses to tell others in place of those listened on. */
+  announce?: string[];
+  /** Relays through which to be reachable. */
+  viaRelay?: string[];
+  /** Peers to ask first, and to join the DHT through. */
+  peers?: string[];
+  /** Carry other peers' files as a relay. */
+  relay?: boolean;
+  mdns?: boolean;
+  /** Dial loopback and private addresses that come from the chain or from peers. */
+  allowPrivate?: boolean;
+  /** Stay out of the directory and the DHT. */
+  unlisted?: boolean;
+  /** Bytes a second, for all buyers together. */
+  maxUpload?: number;
+  /** Serve Prometheus metrics on this loopback port. */
+  metricsPort?: number;
+
+  log?: Log;
+};

@@ -1,0 +1,42 @@
+/** What a home still has at stake. Reading it needs neither chain nor network. */
+import { bare, type Hex } from "../crypto/hex.js";
+import type { Currency, Phase, Role } from "../protocol/deal.js";
+import { type LotRecord, stakeOf } from "../protocol/records.js";
+import type { BountyRecord, Home } from "../store/home.js";
+import { hasPendingTransactions } from "../store/journal.js";
+
+export type Stake = { hash: string; amount: bigint; currency: Currency } & (
+  | { kind: "lot"; deal: Hex; lot: number; role: Role; phase: Phase; timeout: number; deadline?: number | undefined }
+  | { kind: "bounty"; expiry: number }
+);
+
+/** A buyer's signed deal counts at once, since its opening may be on its way. */
+export function holdsMoney(record: LotRecord): boolean {
+  return !record.ending && (record.state !== undefined || record.signature !== undefined);
+}
+
+export function standingBounty(home: Home, hash: Hex): BountyRecord | undefined {
+  return home.bounties.list().find((record) => record.hash === hash && !record.taken);
+}
+
+export function stakesOf(home: Home): Stake[] {
+  const lots = home.lots.watched().filter(holdsMoney);
+  const bounties = home.bounties.list().filter(({ taken }) => !taken);
+  return [
+    ...lots.map((record): Stake => {
+      const { id, lot, role, hash, currency, deal, state } = record;
+      const [phase, deadline] = [state?.phase ?? "open", state?.deadline || undefined];
+      const about = { deal: id, lot, role, phase, timeout: deal.timeout, deadline };
+      return { kind: "lot", hash: bare(hash), amount: stakeOf(record), currency, ...about };
+    }),
+    ...bounties.map(({ hash, escrow, currency, expiry }): Stake => {
+      return { kind: "bounty", hash: bare(hash), amount: escrow, currency, expiry };
+    }),
+  ];
+}
+
+/** Whether a watcher has anything to look at. */
+export function needsWatching(home: Home): boolean {
+  const dueBounty = home.bounties.list().some(({ taken, expiry }) => !taken || expiry < Date.now() / 1000);
+  return home.lots.watched().length > 0 || dueBounty || hasPendingTransactions(home.database);
+}
