@@ -1,0 +1,75 @@
+import { bare } from "../../crypto/hex.js";
+import { type BuyOptions, buyChecklist, buy as buyFile } from "../../daemon/library.js";
+import { MAX_LOTS } from "../../protocol/deal.js";
+import { FileBountyError } from "../../protocol/errors.js";
+import { parseDuration, parseSize } from "../../protocol/text/units.js";
+import { parseWanted } from "../../protocol/text/wanted.js";
+import type { Context } from "../context.js";
+import type { Handler } from "../program.js";
+import { readInput } from "../prompts.js";
+import { amountText, optional, wholeNumber } from "../settings.js";
+import { hasDaemon, readStakes, watchAdvice } from "../stakes.js";
+import { sell } from "./serve.js";
+
+function optionsFrom({ flags, config, options }: Context): Omit<BuyOptions, "file"> {
+  const text = (name: string) => flags[name] as string | undefined;
+  if (flags.expires !== undefined && !flags.bounty)
+    throw new FileBountyError("usage", "--expires is for a bounty. Add --bounty.");
+  if (flags.price !== undefined && !flags.seed)
+    throw new FileBountyError("usage", "--price is for --seed. The most to pay is --max-price.");
+  return {
+    ...options,
+    output: text("output"),
+    maxPrice: optional(text("maxPrice"), amountText),
+    sellers: optional(text("sellers"), (count) => Math.min(MAX_LOTS, wholeNumber("sellers", 1, 1000)(count))),
+    bounty: flags.bounty === true && (optional(text("expires"), parseDuration) ?? true),
+    chunkSize: optional(config["chunk-size"], parseSize),
+    until: flags.wait === false ? "waiting" : flags.seed ? "saved" : "closed",
+    unattended: flags.yes === true,
+  };
+}
+
+async function buyList(context: Context, options: Omit<BuyOptions, "file">, from: string): Promise<number> {
+  const summary = await buyChecklist({ ...options, list: readInput(from) });
+  const { bought, skipped, waiting, failed } = summary;
+  const bounties = waiting > 0 ? `, ${waiting} waiting for a bounty` : "";
+  context.screen.result(
+    { event: "summary", ...summary },
+    `${bought} bought, ${skipped} already there${bounties}, ${failed} failed.`,
+  );
+  return failed > 0 ? 1 : 0;
+}
+
+export const buy: Handler = async (context, words) => {
+  const { flags, config, screen } = context;
+  const from = flags.from as string | undefined;
+  if ((from === undefined) === (words.length === 0) || (from !== undefined && flags.seed)) {
+    throw new FileBountyError(
+      "usage",
+      "Give one hash or link, or else a checksum list with --from (but not with --seed).",
+    );
+  }
+  // A line of `sha256sum` that was pasted without quotes arrives as several words.
+  const file = words.length === 2 && /^[0-9a-f]{64}$/i.test(words[0] as string) ? words.join("  ") : words.join(" ");
+  const hash = from === undefined ? bare(parseWanted(file).hash) : undefined;
+  const options = optionsFrom(context);
+  const price = flags.seed ? optional(config.price, amountText) : undefined;
+
+  const home = options.home as string;
+  screen.farewell = {
+    stakes: () =>
+      readStakes(home).filter(
+        (stake) => (hash ?? stake.hash) === stake.hash && (stake.kind === "bounty" || stake.role === "buyer"),
+      ),
+    remedy: (stakes) =>
+      hasDaemon(home)
+        ? "The daemon carries on. `filebounty deals` shows how it goes."
+        : `Run the same command to carry on. Or else ${watchAdvice(stakes)}`,
+    fails: true,
+  };
+  if (from !== undefined) return buyList(context, options, from);
+
+  const { path, paid } = await buyFile({ ...options, file });
+  if (flags.seed && path !== undefined) await sell(context, [path], price ?? paid);
+  return undefined;
+};

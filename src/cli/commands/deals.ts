@@ -1,0 +1,65 @@
+import { findDaemon } from "../../daemon/control/client.js";
+import type { LotView } from "../../daemon/operations.js";
+import { formatAmount, formatRoughly } from "../../protocol/text/amounts.js";
+import { printable } from "../../protocol/text/names.js";
+import { formatSize } from "../../protocol/text/units.js";
+import type { Context } from "../context.js";
+import type { Handler } from "../program.js";
+import { formatTime } from "../stakes.js";
+import { table } from "../table.js";
+
+async function readLots({ options }: Context, id: string | null): Promise<LotView[]> {
+  const daemon = await findDaemon(options, options);
+  if (daemon) return daemon("deals", id);
+  const [{ withRuntime }, { listLots }, { Watcher }] = await Promise.all([
+    import("../../daemon/runtime.js"),
+    import("../../daemon/deals.js"),
+    import("../../daemon/watcher/watcher.js"),
+  ]);
+  // The table shows accusations and outcomes itself.
+  const onEvent: typeof options.onEvent = (event) =>
+    ["warning", "notice"].includes(event.event) && options.onEvent(event);
+  return withRuntime(options, { ...options, onEvent }, async (runtime) => {
+    const watcher = new Watcher(runtime);
+    return listLots(runtime, watcher, id).finally(() => watcher.idle());
+  });
+}
+
+function progressOf({ verified, size, owed, price }: LotView): string {
+  return `${Math.floor(100 * (size === 0 ? Number(owed === price) : verified / size))}%`;
+}
+
+function summary(lots: LotView[]): string {
+  const rowOf = (lot: LotView) => [
+    ...[`${lot.deal.slice(0, 10)}/${lot.lot}`, lot.role, printable(lot.name), progressOf(lot), lot.phase],
+    lot.atStake > 0n ? formatRoughly(lot.atStake, lot.currency) : "-",
+    lot.deadline ? formatTime(lot.deadline) : "-",
+    lot.outcome ? `paid ${formatRoughly(lot.owed, lot.currency)}` : lot.next,
+  ];
+  return table([["DEAL", "ROLE", "FILE", "DONE", "STATE", "AT STAKE", "DEADLINE", "NEXT"], ...lots.map(rowOf)]);
+}
+
+function details(lot: LotView): string {
+  const amount = (value: bigint) => formatAmount(value, lot.currency);
+  return table([
+    ["Deal", `${lot.deal}, lot ${lot.lot}`],
+    ["File", `${printable(lot.name)}, ${lot.hash}`],
+    [lot.role === "buyer" ? "Buying from" : "Selling to", lot.partner],
+    ["State", lot.deadline ? `${lot.phase} until ${formatTime(lot.deadline)}` : lot.phase],
+    ["Progress", `${progressOf(lot)} of ${formatSize(lot.size)}`],
+    ["Price", `${amount(lot.price)}, of which ${amount(lot.owed)} is ${lot.outcome ? "paid" : "owed"}`],
+    ["At stake", amount(lot.atStake)],
+    ["Next", lot.next],
+  ]);
+}
+
+export const deals: Handler = async (context, [id]) => {
+  const { screen } = context;
+  const lots = await readLots(context, id ?? null);
+  for (const lot of lots) screen.result({ event: "deal", ...lot });
+  screen.result(
+    undefined,
+    lots.length === 0 ? "No deals yet." : id === undefined ? summary(lots) : lots.map(details).join("\n\n"),
+  );
+  return undefined;
+};

@@ -1,0 +1,29 @@
+import { cancel as callOff, makeMove } from "../../daemon/by-hand.js";
+import { withRuntime } from "../../daemon/runtime.js";
+import type { DisputeMove } from "../../protocol/moves.js";
+import type { Context } from "../context.js";
+import type { Handler } from "../program.js";
+import { hasDaemon, readStakes, watchAdvice } from "../stakes.js";
+
+function sayStakesAtEnd({ options, screen }: Context): void {
+  const home = options.home as string;
+  screen.farewell = {
+    stakes: () => readStakes(home),
+    remedy: (stakes) => (hasDaemon(home) ? "The daemon is watching." : `To keep it safe, ${watchAdvice(stakes)}`),
+    fails: false,
+  };
+}
+
+export const dispute: Handler = async (context, [move, id]) => {
+  sayStakesAtEnd(context);
+  await withRuntime(context.options, context.options, (runtime, asking) =>
+    makeMove(runtime, move as DisputeMove, id as string, asking),
+  );
+  return undefined;
+};
+
+export const cancel: Handler = async (context, [id]) => {
+  sayStakesAtEnd(context);
+  await withRuntime(context.options, context.options, (runtime, asking) => callOff(runtime, id as string, asking));
+  return undefined;
+};

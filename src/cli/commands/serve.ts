@@ -1,0 +1,63 @@
+import { serve as startServing } from "../../daemon/library.js";
+import type { Served } from "../../daemon/operations.js";
+import { formatAmount } from "../../protocol/text/amounts.js";
+import { printable, shellQuote } from "../../protocol/text/names.js";
+import { formatSize } from "../../protocol/text/units.js";
+import type { Context } from "../context.js";
+import type { Handler } from "../program.js";
+import { amountText, optional } from "../settings.js";
+import { readStakes, watchAdvice } from "../stakes.js";
+
+/** More files than this are summed up in one line. */
+const MOST_SHOWN = 5;
+
+export function priceText({ price, currency }: Pick<Served, "price" | "currency">): string {
+  return price === 0n || !currency ? "free" : formatAmount(price, currency);
+}
+
+function describe(files: Served[]): string {
+  if (files.length > MOST_SHOWN) {
+    const size = formatSize(files.reduce((all, file) => all + file.size, 0));
+    return `Serving ${files.length} files (${size}). \`filebounty files\` lists their hashes.`;
+  }
+  const one = (file: Served) => {
+    const heading = `Serving ${printable(file.name)} (${formatSize(file.size)}) for ${priceText(file)}. To buy it:`;
+    return `${heading}\n\n  filebounty buy ${file.listed ? file.hash : shellQuote(file.link)}\n`;
+  };
+  return files.map(one).join("\n");
+}
+
+/** Sells until the signal fires, unless a running daemon takes the files. */
+export async function sell(
+  { config, options, screen }: Context,
+  paths: string[],
+  price: string | bigint | undefined,
+): Promise<undefined> {
+  let started = false;
+  const onEvent: typeof options.onEvent = (event) => {
+    options.onEvent(event);
+    if (started && event.event === "serving")
+      screen.result(undefined, `Serving ${printable(event.name)} for ${priceText(event)}: ${event.hash}`);
+  };
+  const collateral = optional(config.collateral, amountText);
+  const serving = await startServing({ ...options, onEvent, paths, price, collateral, dotfiles: config.dotfiles });
+  started = true;
+  if (serving.files.length > 0) screen.result(undefined, describe(serving.files));
+  else
+    screen.note(
+      paths.length > 0
+        ? "There are no files there yet. Any that appear will go on sale."
+        : "Nothing is on sale. `filebounty serve` adds files.",
+    );
+  if (serving.handedOver) return void screen.note("The running daemon sells it from now on.");
+  screen.farewell = {
+    stakes: () => readStakes(options.home as string),
+    remedy: (stakes) => `Run \`filebounty daemon\` to finish the transfers. Until then, ${watchAdvice(stakes)}`,
+    fails: true,
+  };
+  await serving.stopped;
+}
+
+export const serve: Handler = (context, paths) => sell(context, paths, optional(context.config.price, amountText));
+
+export const daemon: Handler = (context) => sell(context, [], undefined);

@@ -1,0 +1,24 @@
+import { findDaemon } from "../../daemon/control/client.js";
+import { FileBountyError } from "../../protocol/errors.js";
+import { formatSize } from "../../protocol/text/units.js";
+import type { Handler } from "../program.js";
+import { describeStakes, readStakes } from "../stakes.js";
+import { table } from "../table.js";
+
+export const status: Handler = async ({ options, screen }) => {
+  const daemon = await findDaemon(options, options);
+  if (!daemon)
+    throw new FileBountyError("no-daemon", "No daemon is running for this home. Start one with `filebounty daemon`.");
+  const [state, stakes] = [await daemon("status", null), readStakes(options.home as string)];
+  const { deployment } = state;
+  const rows = [
+    ["Daemon", `running, process ${state.pid}`],
+    ["Contract", deployment ? `${deployment.contract} on chain ${deployment.chainId}` : "no chain can be reached"],
+    ...state.multiaddrs.map((address, i) => [i === 0 ? "Addresses" : "", address]),
+    ["On sale", `${state.files} ${state.files === 1 ? "file" : "files"}`],
+    ["Uploads", `${state.uploads} now, ${formatSize(state.bytesSent)} since the start`],
+  ];
+  const open = stakes.length > 0 ? describeStakes(stakes) : "Nothing is at stake.";
+  screen.result({ event: "status", ...state, open: stakes.length }, `${table(rows)}\n${open}`);
+  return undefined;
+};

@@ -1,0 +1,97 @@
+import { join } from "node:path";
+import type { Hex } from "../../crypto/hex.js";
+import type { Asking } from "../../daemon/events.js";
+import { storeKey } from "../../daemon/keystore.js";
+import { type Runtime, withRuntime } from "../../daemon/runtime.js";
+import * as wallet from "../../daemon/wallet.js";
+import { FileBountyError } from "../../protocol/errors.js";
+import { parseAddress } from "../../protocol/text/address.js";
+import { formatAmount } from "../../protocol/text/amounts.js";
+import type { Context } from "../context.js";
+import type { Handler } from "../program.js";
+import { askSecret, canPrompt, readInput, storedPassphrase } from "../prompts.js";
+import { amountText, optional } from "../settings.js";
+import { table } from "../table.js";
+
+/** Sends what `task` asks for, if anything, and then shows the wallet. */
+async function showAfter(
+  { options, screen }: Context,
+  task?: (runtime: Runtime, asking: Asking) => Promise<Hex[]>,
+): Promise<undefined> {
+  await withRuntime(options, options, async (runtime, asking) => {
+    for (const tx of (await task?.(runtime, asking)) ?? []) screen.result({ event: "sent", tx }, `Sent ${tx}`);
+    const state = await wallet.readWallet(runtime);
+    const { currency, gasCurrency } = state;
+    const rows = [
+      ["Address", state.address],
+      ["Wallet", `${formatAmount(state.balance, currency)}${state.playMoney ? " (play money)" : ""}`],
+      ...(currency.token ? [["For gas", formatAmount(state.gas, gasCurrency)]] : []),
+      ["Collateral", `${formatAmount(state.collateral, currency)}, free to withdraw`],
+      ["Locked", `${formatAmount(state.locked, currency)}, in open deals and bounties`],
+      ...(state.guardian ? [["Guardian", state.guardian]] : []),
+    ];
+    screen.result({ event: "wallet", ...state }, table(rows));
+  });
+}
+
+export const show: Handler = (context) => showAfter(context);
+
+export const deposit: Handler = (context, [typed]) => {
+  const amount = amountText(typed as string);
+  return showAfter(context, (runtime, asking) => wallet.deposit(runtime, amount, asking));
+};
+
+export const withdraw: Handler = (context, [typed]) => {
+  const amount = typed === "all" ? undefined : optional(typed, amountText);
+  const to = optional(context.flags.to as string | undefined, (text) => parseAddress(text, "--to"));
+  return showAfter(context, (runtime, asking) => wallet.withdraw(runtime, amount, to, asking));
+};
+
+export const guardian: Handler = (context, [typed]) => {
+  const chosen = context.flags.remove ? null : typed === undefined ? "new" : parseAddress(typed, "The guardian");
+  return showAfter(context, (runtime, asking) => wallet.nameGuardian(runtime, chosen, asking));
+};
+
+async function askPassphrase({ config, options, screen }: Context, isNew: boolean): Promise<string> {
+  const stored = storedPassphrase(config);
+  if (stored === undefined && !canPrompt()) {
+    throw new FileBountyError(
+      "key-locked",
+      "A passphrase is needed. Give it at a terminal, with --passphrase-file or in FILEBOUNTY_PASSPHRASE.",
+    );
+  }
+  const passphrase =
+    stored ?? (await askSecret(screen, isNew ? "Choose a passphrase:" : "The keystore's passphrase:", options.signal));
+  if (!isNew) return passphrase;
+  if (passphrase === "") throw new FileBountyError("bad-key", "An empty passphrase protects nothing. Choose one.");
+  if (stored !== undefined || passphrase === (await askSecret(screen, "Once more:", options.signal))) return passphrase;
+  throw new FileBountyError("bad-key", "The two passphrases differ, so no key was stored. Try again.");
+}
+
+async function store(context: Context, source: Uint8Array | undefined): Promise<undefined> {
+  const { options, screen } = context;
+  await withRuntime(options, options, async ({ home }) => {
+    const address = await storeKey(home, source, (isNew) => askPassphrase(context, isNew));
+    const path = join(home.path, "keystore.json");
+    screen.result(
+      { event: "key", address, path },
+      `Your address on real chains is ${address}.\nBack up ${path} and its passphrase.`,
+    );
+  });
+}
+
+export const create: Handler = (context) => store(context, undefined);
+
+export const importKey: Handler = async (context, [file]) => {
+  if (file !== undefined && /^(0x)?[0-9a-f]{64}$/i.test(file)) {
+    throw new FileBountyError(
+      "usage",
+      "A key in an argument is seen by other users and kept in the shell's history. Give a file, or stdin.",
+    );
+  }
+  const typed =
+    file === undefined && canPrompt()
+      ? await askSecret(context.screen, "Private key:", context.options.signal)
+      : undefined;
+  return store(context, typed === undefined ? readInput(file ?? "-") : Buffer.from(typed));
+};

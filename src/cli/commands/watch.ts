@@ -1,0 +1,28 @@
+import { watch as runWatcher } from "../../daemon/library.js";
+import { hasSecret } from "../../store/secrets.js";
+import type { Handler } from "../program.js";
+import { storedPassphrase } from "../prompts.js";
+import { readStakes, watchAdvice } from "../stakes.js";
+
+export const watch: Handler = async ({ flags, config, options, screen }) => {
+  const [once, home] = [flags.once === true, options.home as string];
+  // Cron mails whatever is printed, so a single round speaks of its stakes only when it has something else to say.
+  const speak = () => {
+    screen.farewell ??= {
+      stakes: () => readStakes(home),
+      remedy: (stakes) => `To keep it safe, ${watchAdvice(stakes)}`,
+      fails: !once,
+    };
+  };
+  const onEvent: typeof options.onEvent = (event) => {
+    speak();
+    options.onEvent(event);
+  };
+  if (!once) speak();
+  const passphrase = hasSecret(home, "guardian.key") ? async () => storedPassphrase(config) : options.passphrase;
+  await runWatcher({ ...options, once, onEvent, passphrase }).catch((error: unknown) => {
+    speak();
+    throw error;
+  });
+  return undefined;
+};

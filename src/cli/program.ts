@@ -1,0 +1,213 @@
+/** The commands and their flags. Each command's code loads only when it is run. */
+import { createRequire } from "node:module";
+import { Argument, Command, Option } from "commander";
+import { printable } from "../protocol/text/names.js";
+import type { Context } from "./context.js";
+
+export type Flags = Record<string, string | string[] | boolean | undefined>;
+
+/** Returns the exit status, if it is not 0. */
+export type Handler = (context: Context, args: string[]) => Promise<number | undefined>;
+
+export type Invocation = { name: string; load: () => Promise<Handler>; args: string[]; flags: Flags };
+
+const repeatable = (flags: string, description: string) =>
+  new Option(flags, description).argParser((value: string, earlier: string[] = []) => [...earlier, value]);
+
+function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  filebounty ${line}`).join("\n")}`;
+}
+
+function withNetworkFlags(command: Command): Command {
+  return command
+    .optionsGroup("Network:")
+    .addOption(repeatable("--peer <multiaddr>", "a peer to ask first, ending in /p2p/…"))
+    .addOption(repeatable("--listen <multiaddr>", "where to listen, such as /ip4/0.0.0.0/tcp/4001"))
+    .addOption(repeatable("--announce <multiaddr>", "an address to give out in place of those listened on"))
+    .addOption(repeatable("--via-relay <multiaddr>", "be reachable through this relay"))
+    .option("--mdns", "find peers on the local network (default on a real chain)")
+    .option("--no-mdns", "do not")
+    .option("--allow-private", "dial private addresses that come from the chain or from peers");
+}
+
+function withSellingFlags(command: Command): Command {
+  return command
+    .optionsGroup("Selling:")
+    .option("--max-upload <rate>", "cap the upload for all buyers together, such as 10MiB/s")
+    .option("--confirmations <n>", "how deep a deal must be buried before sending")
+    .option("--auto-challenge", "challenge a buyer that claims a lot of which nothing was sent")
+    .option("--unlisted", "stay out of the directory and the DHT; sell by link alone")
+    .option("--relay", "carry files for peers that cannot be reached directly")
+    .option("--metrics-port <port>", "serve Prometheus metrics on this loopback port");
+}
+
+export function buildProgram(choose: (invocation: Invocation) => void): Command {
+  const program = new Command("filebounty")
+    .description("Buy and sell files by their SHA-256, between strangers, with no marketplace to trust.")
+    .version(createRequire(import.meta.url)("filebounty/package.json").version)
+    .exitOverride()
+    .configureOutput({
+      outputError: (text, write) => write(`${text.trimEnd().split("\n").map(printable).join("\n")}\n`),
+    })
+    .configureHelp({ showGlobalOptions: true })
+    .option("--home <folder>", "where keys, deals and evidence are kept")
+    .addOption(
+      repeatable("--rpc <url>", "the chain's JSON-RPC URL; repeat it to fail over (default: the embedded chain)"),
+    )
+    .option("--contract <address>", "the deployment to use")
+    .option("--timeout <duration>", "time for each dispute move, such as 90s (default: 24h)")
+    .option("--patience <duration>", "how long without progress before accusing")
+    .option("--proof <kind>", "how to answer a dispute: zk, clear or auto (default)")
+    .option("--reserve <amount>", "gas money within each deposit (needed with a token)")
+    .option("--hook <command>", "run this on each accusation and outcome")
+    .option("--passphrase-file <file>", "read the keystore's passphrase from here")
+    .option("--log-level <level>", "write JSON logs to stderr: debug, info, warn, error or silent")
+    .option("-y, --yes", "spend without asking")
+    .option("--json", "write one JSON event a line to stdout")
+    .addHelpText("after", examples("devnet", "serve ./dataset.tar --price 0.002", "buy <sha256>", "watch --once"));
+
+  const add = (parent: Command, usage: string, description: string, load: Invocation["load"]) =>
+    parent
+      .command(usage)
+      .description(description)
+      .action(function (this: Command) {
+        choose({ name: this.name(), load, args: this.args, flags: this.optsWithGlobals() });
+      });
+  const command = (usage: string, description: string, load: Invocation["load"]) =>
+    add(program, usage, description, load);
+
+  const serve = command(
+    "serve <path...>",
+    "sell files or folders",
+    async () => (await import("./commands/serve.js")).serve,
+  )
+    .option("--price <amount>", "per file (0.002) or by size (0.01/GiB); 0 is free")
+    .option("--collateral <amount>", "collateral to have in the contract (default: for ten sales at once)")
+    .option("--dotfiles", "also sell files whose names begin with a dot")
+    .addHelpText(
+      "after",
+      examples("serve ./dataset.tar --price 0.002", "serve ./archive --price 0.01/GiB", "serve notes.pdf --price 0"),
+    );
+  withSellingFlags(withNetworkFlags(serve));
+
+  const buy = command(
+    "buy [hash|link...]",
+    "buy a file by its SHA-256; run it again to resume",
+    async () => (await import("./commands/buy.js")).buy,
+  )
+    .option("-o, --output <path>", "the file to write, or an existing folder")
+    .option("--max-price <amount>", "the most to pay for a file")
+    .option("--sellers <n>", "split the file among this many sellers")
+    .option("--from <file>", "buy every hash in a checksum list (- for stdin)")
+    .option("--bounty", "if nobody sells it, post a bounty for --max-price and wait")
+    .option("--expires <duration>", "how long the bounty stands (default: 7d)")
+    .option("--no-wait", "leave a bounty, or a failed lot, to the daemon or the watcher")
+    .option("--seed", "keep selling the file afterwards")
+    .option("--price <amount>", "with --seed: its price (default: what was paid)")
+    .option("--collateral <amount>", "with --seed: collateral to have in the contract")
+    .option("--chunk-size <size>", "a power of two from 4KiB to 4MiB (default: 256KiB)")
+    .addHelpText(
+      "after",
+      examples(
+        "buy <sha256>",
+        "buy <sha256> --max-price 0.01 --yes -o data.tar",
+        "buy --from SHA256SUMS -o data",
+        "buy <sha256> --bounty --max-price 0.05",
+      ),
+    );
+  withSellingFlags(withNetworkFlags(buy));
+
+  const watch = command(
+    "watch",
+    "protect open deals and resume their downloads",
+    async () => (await import("./commands/watch.js")).watch,
+  )
+    .option("--once", "one round, silent when there is nothing to say; for cron")
+    .option("--guardian", "use the guardian key alone")
+    .option("--auto-challenge", "challenge a buyer that claims a lot of which nothing was sent")
+    .option("--allow-private", "dial private addresses that come from the chain or from peers")
+    .addOption(repeatable("--peer <multiaddr>", "another place to look for a seller"));
+  watch.addHelpText("after", examples("watch", "watch --once --hook ~/bin/notify-me"));
+
+  withSellingFlags(
+    withNetworkFlags(
+      command(
+        "daemon",
+        "run the peer with what it served before",
+        async () => (await import("./commands/serve.js")).daemon,
+      ),
+    ),
+  );
+  command("status", "show the running daemon", async () => (await import("./commands/status.js")).status);
+  command("files", "list what is on sale", async () => (await import("./commands/files.js")).files);
+  command(
+    "unserve <path|hash...>",
+    "stop selling; open deals are still honoured",
+    async () => (await import("./commands/files.js")).unserve,
+  );
+  command(
+    "hash <path...>",
+    "print a file's hash, size, fingerprint and link",
+    async () => (await import("./commands/hash.js")).hash,
+  );
+  command(
+    "deals [id]",
+    "list deals: progress, money at stake and what happens next",
+    async () => (await import("./commands/deals.js")).deals,
+  );
+  command("dispute", "make a dispute move by hand", async () => (await import("./commands/dispute.js")).dispute)
+    .addArgument(new Argument("<move>").choices(["report", "stall", "finish", "challenge", "answer", "close"]))
+    .argument("<id>", "a deal's id or its first digits, with /<lot> for one lot")
+    .option("--guardian", "use the guardian key")
+    .addHelpText("after", examples("dispute report 0x4be1c9", "dispute answer 0x4be1c9/2 --proof clear"));
+  command(
+    "cancel <id>",
+    "call off a deal, or take back the bounty for a hash",
+    async () => (await import("./commands/dispute.js")).cancel,
+  );
+  command("bounties", "list open bounties", async () => (await import("./commands/bounties.js")).bounties)
+    .option("--match <folder>", "only those that files under this folder would fill")
+    .option("--dotfiles", "with --match: also look at files whose names begin with a dot");
+
+  const wallets = () => import("./commands/wallet.js");
+  const wallet = command("wallet", "show the address and balances", async () => (await wallets()).show).helpCommand(
+    true,
+  );
+  add(wallet, "create", "make an encrypted key for real chains", async () => (await wallets()).create);
+  add(
+    wallet,
+    "import [file]",
+    "import a Web3 keystore or a hex key, from a file or stdin",
+    async () => (await wallets()).importKey,
+  );
+  add(wallet, "deposit <amount>", "add collateral", async () => (await wallets()).deposit);
+  add(
+    wallet,
+    "withdraw [amount]",
+    "take out collateral and earnings (default: all)",
+    async () => (await wallets()).withdraw,
+  ).option("--to <address>", "send it here in place of the wallet");
+  add(
+    wallet,
+    "guardian [address]",
+    "name who may make dispute moves (default: a new key in the home)",
+    async () => (await wallets()).guardian,
+  ).option("--remove", "name nobody");
+
+  command(
+    "devnet",
+    "run the embedded chain, with play money",
+    async () => (await import("./commands/devnet.js")).devnet,
+  ).option("--port <port>", "loopback port; 0 picks a free one", "8545");
+  command(
+    "deploy",
+    "deploy the contracts to the configured chain",
+    async () => (await import("./commands/deploy.js")).deploy,
+  ).option("--token <address>", "price files in this ERC-20 token");
+  command(
+    "doctor",
+    "check the set-up, and say how to mend it",
+    async () => (await import("./commands/doctor.js")).doctor,
+  );
+  return program;
+}

@@ -1,0 +1,94 @@
+/** A setting comes from its flag, then the environment, then config.toml, then the default. */
+import type { Settings } from "../daemon/settings.js";
+import { FileBountyError } from "../protocol/errors.js";
+import { checkAmountSyntax } from "../protocol/text/amounts.js";
+import { quoted } from "../protocol/text/names.js";
+import { parseDuration, parseRate } from "../protocol/text/units.js";
+import { type Config, readConfig, SETTINGS, type Setting } from "../store/config.js";
+import { homePath } from "../store/paths.js";
+import type { Flags } from "./program.js";
+
+const SWITCH: Record<string, boolean> = {
+  1: true,
+  true: true,
+  yes: true,
+  on: true,
+  0: false,
+  false: false,
+  no: false,
+  off: false,
+};
+
+function fromEnvironment(name: Setting): Config[Setting] {
+  const variable = `FILEBOUNTY_${name.toUpperCase().replaceAll("-", "_")}`;
+  const text = process.env[variable]?.trim();
+  if (!text) return undefined;
+  if (SETTINGS[name] === "text") return text;
+  if (SETTINGS[name] === "list") return text.split(/[\s,]+/).filter(Boolean);
+  const value = SWITCH[text.toLowerCase()];
+  if (typeof value !== "boolean") throw new FileBountyError("bad-config", `${variable} must be true or false.`);
+  return value;
+}
+
+export function homeFrom(flags: Flags): string {
+  return homePath((flags.home as string | undefined) ?? process.env.FILEBOUNTY_HOME);
+}
+
+export function resolveConfig(flags: Flags): Config {
+  const file = readConfig(homeFrom(flags));
+  const flagOf = (name: string) => flags[name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
+  const names = Object.keys(SETTINGS) as Setting[];
+  return Object.fromEntries(names.map((name) => [name, flagOf(name) ?? fromEnvironment(name) ?? file[name]]));
+}
+
+export function optional<T>(text: string | undefined, parse: (text: string) => T): T | undefined {
+  return text === undefined ? undefined : parse(text);
+}
+
+export function wholeNumber(name: string, least: number, most: number): (text: string) => number {
+  return (text) => {
+    const number = /^\s*\d+\s*$/.test(text) ? Number(text) : Number.NaN;
+    if (number >= least && number <= most) return number;
+    throw new FileBountyError("usage", `--${name} takes a whole number from ${least} to ${most}, not ${quoted(text)}.`);
+  };
+}
+
+export function oneOf<const T extends string>(name: string, choices: readonly T[]): (text: string) => T {
+  return (text) => {
+    const choice = choices.find((each) => each === text.trim().toLowerCase());
+    if (choice) return choice;
+    throw new FileBountyError("usage", `--${name} takes one of ${choices.join(", ")}, not ${quoted(text)}.`);
+  };
+}
+
+/** The currency is known only once the chain is, but a slip of the pen can be caught before. */
+export function amountText(text: string): string {
+  checkAmountSyntax(text);
+  return text;
+}
+
+export function settingsFrom(flags: Flags, config: Config): Settings {
+  return {
+    home: homeFrom(flags),
+    rpc: config.rpc,
+    contract: config.contract,
+    guardian: flags.guardian === true,
+    timeout: optional(config.timeout, parseDuration),
+    patience: optional(config.patience, parseDuration),
+    proof: optional(config.proof, oneOf("proof", ["zk", "clear", "auto"])),
+    reserve: optional(config.reserve, amountText),
+    confirmations: optional(config.confirmations, wholeNumber("confirmations", 1, 10_000)),
+    autoChallenge: config["auto-challenge"],
+    hook: config.hook,
+    listen: config.listen,
+    announce: config.announce,
+    viaRelay: config["via-relay"],
+    peers: config.peer,
+    relay: config.relay,
+    mdns: config.mdns,
+    allowPrivate: config["allow-private"],
+    unlisted: config.unlisted,
+    maxUpload: optional(config["max-upload"], parseRate),
+    metricsPort: optional(config["metrics-port"], wholeNumber("metrics-port", 0, 65_535)),
+  };
+}

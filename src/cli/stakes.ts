@@ -1,0 +1,49 @@
+/** Says how much is still at stake, and until when. */
+import { type Stake, stakesOf } from "../daemon/stakes.js";
+import { formatRoughly } from "../protocol/text/amounts.js";
+import { formatDuration } from "../protocol/text/units.js";
+import { openHome } from "../store/home.js";
+import { locksOf } from "../store/locks.js";
+
+const MOST_LISTED = 10;
+
+export function formatTime(seconds: number): string {
+  return `${new Date(1000 * seconds).toISOString().slice(0, 19).replace("T", " ")} UTC`;
+}
+
+function describe(stake: Stake): string {
+  const amount = formatRoughly(stake.amount, stake.currency);
+  if (stake.kind === "bounty")
+    return `${amount} is in the bounty for ${stake.hash}, until ${formatTime(stake.expiry)}.`;
+  const where = `${amount} is at stake in deal ${stake.deal.slice(0, 10)}, lot ${stake.lot}`;
+  if (stake.deadline) return `${where}, which is ${stake.phase} until ${formatTime(stake.deadline)}.`;
+  return `${where}, until it closes. An accusation would leave ${formatDuration(stake.timeout)} to respond.`;
+}
+
+export function describeStakes(stakes: Stake[]): string {
+  const more = stakes.length > MOST_LISTED ? [`\`filebounty deals\` lists ${stakes.length - MOST_LISTED} more.`] : [];
+  return [...stakes.slice(0, MOST_LISTED).map(describe), ...more].join("\n");
+}
+
+export function readStakes(path: string): Stake[] {
+  const home = openHome(path);
+  try {
+    return stakesOf(home);
+  } finally {
+    home.database.close();
+  }
+}
+
+export function hasDaemon(home: string): boolean {
+  const unlock = locksOf(home).tryLock("daemon");
+  unlock?.();
+  return unlock === undefined;
+}
+
+/** How to keep `stakes` safe when this process is gone. */
+export function watchAdvice(stakes: Stake[]): string {
+  const timeouts = stakes.flatMap((stake) => (stake.kind === "lot" ? [stake.timeout] : []));
+  const often =
+    timeouts.length > 0 ? `at least every ${formatDuration(Math.floor(Math.min(...timeouts) / 4))}` : "now and then";
+  return `keep \`filebounty watch\` running, or run \`filebounty watch --once\` ${often}.`;
+}
