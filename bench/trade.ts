@@ -1,0 +1,34 @@
+/** A paid trade through the real binary. */
+import { rmSync } from "node:fs";
+import { open } from "node:fs/promises";
+import type { Command, CommandOptions } from "../test/support/command.js";
+import { type Market, sha256Of, type TestFile } from "../test/support/market.js";
+
+/** Synced, so that writing it back does not compete with the first contender. */
+export async function restedFile(market: Market, size: number): Promise<TestFile> {
+  const file = await market.file(size);
+  const handle = await open(file.path, "r+");
+  await handle.sync().finally(() => handle.close());
+  return file;
+}
+
+/** Seconds from the opening to the settled, synced file. The file is then checked, and deleted. */
+export async function trade(
+  market: Market,
+  file: TestFile,
+  flags: string[] = [],
+  options?: CommandOptions,
+): Promise<{ seconds: number; buy: Command }> {
+  const buy = market.user("buyer").start(["buy", file.hash, ...flags], options);
+  const { sellers } = await buy.event("opened");
+  const start = performance.now();
+  const isOver = () => buy.all("done").length > 0 && buy.all("closed").length === sellers.length;
+  await buy.until(isOver, "the end of the trade", 600_000);
+  const seconds = (performance.now() - start) / 1000;
+
+  await buy.ends();
+  const { path } = await buy.event("done");
+  if ((await sha256Of(path)) !== file.hash) throw new Error("The wrong file arrived.");
+  rmSync(path);
+  return { seconds, buy };
+}
