@@ -49,7 +49,7 @@ function logEvent(log: Log, event: Event): void {
   const { message = event.event, ...fields } = JSON.parse(eventLine(event));
   const level = ["warning", "accused"].includes(event.event)
     ? "warn"
-    : ["progress", "indexing"].includes(event.event)
+    : ["progress", "indexing", "serving"].includes(event.event)
       ? "debug"
       : "info";
   log[level](fields, message);

@@ -18,7 +18,7 @@ export const PROTOCOL = "/filebounty/1.0.0";
 
 const PREFIX_SIZE = 3;
 /** A BLS signature, compressed or as EIP-2537 takes it. */
-const BLS_BYTES = [96, 256];
+const BLS_BYTES = 128;
 
 /** A type's byte is its place here, counted from 1. */
 const TYPES = [
@@ -104,7 +104,7 @@ const CODECS: { [Type in Message["type"]]: Codec<Type> } = {
   acceptance: {
     write: ({ signature }) => pb.Acceptance.encode({ signature: toBytes(signature) }),
     read: (bytes) => ({
-      signature: field.readHex(pb.Acceptance.decode(bytes).signature, "signature", field.ECDSA_BYTES, ...BLS_BYTES),
+      signature: field.readHex(pb.Acceptance.decode(bytes).signature, "signature", field.ECDSA_BYTES, BLS_BYTES),
     }),
   },
   fetch: {
