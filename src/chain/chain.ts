@@ -11,6 +11,7 @@ import { createGas, type Gas } from "./gas.js";
 import { EMBEDDED_CHAIN_ID, type Network, networkOf } from "./networks.js";
 import { createReads, type Reads } from "./reads.js";
 import { createRpc, type Rpc, type RpcTiming } from "./rpc.js";
+import { requireOwnBlockNumbers } from "./support.js";
 import { describeToken } from "./token.js";
 
 export type { BlockId, Finality, Head } from "./blocks.js";
@@ -54,7 +55,7 @@ export async function connectChain({ rpc: urls, contract, log, signal, timing }:
   const blocks = createBlocks(rpc, { realTime: !embedded });
   // A server that lags might not have the contract yet.
   if (urls.length > 1) await blocks.head();
-  const token = await checkContract(rpc, deployment);
+  const [token] = await Promise.all([checkContract(rpc, deployment), embedded || requireOwnBlockNumbers(rpc, chainId)]);
   return {
     ...network,
     ...blocks,

@@ -5,35 +5,22 @@ import {
   getContractAddress,
   keccak256,
   type LocalAccount,
-  numberToHex,
-  padHex,
   type RpcTransactionReceipt,
-  size,
   zeroAddress,
 } from "viem";
 import type { Hex } from "../crypto/hex.js";
-import type { Address, Deployment } from "../protocol/deal.js";
+import type { Address, Currency, Deployment } from "../protocol/deal.js";
 import { FileBountyError } from "../protocol/errors.js";
 import { type Log, silentLog } from "../protocol/log.js";
 import { createBlocks } from "./blocks.js";
 import { checkContract, contractAddress, launchCode } from "./code.js";
 import { capped, readMarket, wantedFees } from "./fees.js";
 import { networkOf } from "./networks.js";
-import { createRpc, ifRefused, pause, Refusal, type Rpc } from "./rpc.js";
+import { createRpc, pause, Refusal, type Rpc } from "./rpc.js";
+import { requireOwnBlockNumbers, requirePrecompiles } from "./support.js";
 import { describeToken } from "./token.js";
 
 const DEPLOY_TIMEOUT = 15 * 60_000;
-
-/** Each takes zeroes as valid input. A missing one succeeds too, but returns nothing. */
-const PRECOMPILES = [
-  { family: "BN254 (EIP-196, EIP-197)", address: 0x06, input: 128, output: 64 },
-  { family: "BN254 (EIP-196, EIP-197)", address: 0x07, input: 96, output: 64 },
-  { family: "BN254 (EIP-196, EIP-197)", address: 0x08, input: 192, output: 32 },
-  { family: "BLS12-381 (EIP-2537)", address: 0x0b, input: 256, output: 128 },
-  { family: "BLS12-381 (EIP-2537)", address: 0x0d, input: 512, output: 256 },
-  { family: "BLS12-381 (EIP-2537)", address: 0x0f, input: 384, output: 32 },
-  { family: "BLS12-381 (EIP-2537)", address: 0x11, input: 128, output: 256 },
-];
 
 export async function chainIdOf(rpc: string[]): Promise<number> {
   return createRpc({ urls: rpc, log: silentLog }).chainId();
@@ -45,33 +32,30 @@ export async function checkPrecompiles(urls: string[]): Promise<void> {
   await requirePrecompiles(rpc, await rpc.chainId());
 }
 
-async function requirePrecompiles(rpc: Rpc, chainId: number): Promise<void> {
-  const findings = await Promise.all(
-    PRECOMPILES.map(async ({ family, address, input, output }) => {
-      const call = { to: numberToHex(address, { size: 20 }), data: padHex("0x", { size: input }) };
-      const result = await rpc.request("eth_call", [call, "latest"]).catch(ifRefused<Hex>("0x"));
-      return size(result) === output ? [] : [family];
-    }),
-  );
-  const missing = [...new Set(findings.flat())];
-  if (missing.length > 0) {
-    throw new FileBountyError(
-      "unsupported-chain",
-      `Chain ${chainId} lacks the precompiles for ${missing.join(" and ")}. Use a chain with the Prague upgrade.`,
-    );
-  }
-}
+/** `cost` is the likely fee, in `gasCurrency`. Prices will be in `currency`. */
+export type Estimate = { contract: Address; currency: Currency; cost: bigint; gasCurrency: Currency };
 
-export type DeployOptions = { rpc: string[]; account: LocalAccount; token?: Address; log: Log; signal?: AbortSignal };
+export type DeployOptions = {
+  rpc: string[];
+  account: LocalAccount;
+  token?: Address;
+  /** The last step before anything is signed. It calls the deployment off by throwing. */
+  approve?(estimate: Estimate): Promise<void>;
+  log: Log;
+  signal?: AbortSignal;
+};
 
 export type Deployed = { deployment: Deployment; tx: Hex; gasUsed: bigint };
 
-export async function deployContracts({ rpc: urls, account, token, log, signal }: DeployOptions): Promise<Deployed> {
+export async function deployContracts(options: DeployOptions): Promise<Deployed> {
+  const { rpc: urls, account, token, approve, log, signal } = options;
   const rpc = createRpc({ urls, log, signal });
   const chainId = await rpc.chainId();
   const head = await createBlocks(rpc, { realTime: false }).head();
   await requirePrecompiles(rpc, chainId);
-  if (token) await requireToken(rpc, getAddress(token), chainId);
+  await requireOwnBlockNumbers(rpc, chainId);
+  const { gasCurrency, pollInterval } = networkOf(chainId);
+  const currency = token ? await requireToken(rpc, getAddress(token), chainId) : gasCurrency;
 
   const from = account.address;
   const data = launchCode(token ?? zeroAddress);
@@ -82,7 +66,6 @@ export async function deployContracts({ rpc: urls, account, token, log, signal }
     rpc.request("eth_getTransactionCount", [from, "pending"]).then(Number),
   ]);
   const gas = estimate + estimate / 10n;
-  const { gasCurrency, pollInterval } = networkOf(chainId);
   const cost = gas * (market.base + market.tip);
   if (balance < cost) {
     const [needs, has] = [cost, balance].map((amount) => `${formatEther(amount)} ${gasCurrency.symbol}`);
@@ -91,10 +74,11 @@ export async function deployContracts({ rpc: urls, account, token, log, signal }
       `Deploying needs ${needs} for gas, but the wallet has ${has}. Send ${gasCurrency.symbol} to ${from}.`,
     );
   }
+  const contract = contractAddress(getContractAddress({ from, nonce: BigInt(nonce) }), token ?? zeroAddress);
+  await approve?.({ contract, currency, cost, gasCurrency });
   const fees = capped(wantedFees(market, {}), balance / gas);
   const raw = await account.signTransaction({ type: "eip1559", chainId, nonce, data, gas, ...fees });
   const tx = keccak256(raw);
-  const contract = contractAddress(getContractAddress({ from, nonce: BigInt(nonce) }), token ?? zeroAddress);
   log.info({ tx, contract }, "Deploying");
 
   const receipt = await untilMined(rpc, raw, { pollInterval, signal });
@@ -112,11 +96,11 @@ export async function deployContracts({ rpc: urls, account, token, log, signal }
   return { deployment, tx, gasUsed: BigInt(receipt.gasUsed) };
 }
 
-async function requireToken(rpc: Rpc, token: Address, chainId: number): Promise<void> {
+async function requireToken(rpc: Rpc, token: Address, chainId: number): Promise<Currency> {
   if ((await rpc.request("eth_getCode", [token, "latest"])) === "0x") {
     throw new FileBountyError("unsupported-token", `${token} is no contract on chain ${chainId}. Check the address.`);
   }
-  await describeToken(rpc, token);
+  return describeToken(rpc, token);
 }
 
 function rejected(error: unknown): never {

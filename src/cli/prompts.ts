@@ -1,8 +1,9 @@
 /** Questions and passphrases. Without a terminal nothing is asked, and nothing is spent unless --yes says so. */
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import type { Confirm, Question } from "../daemon/events.js";
 import { FileBountyError } from "../protocol/errors.js";
-import { decodeText } from "../protocol/text/decode.js";
+import { decodeText, UNDECODED } from "../protocol/text/decode.js";
+import { printable, shellQuote } from "../protocol/text/names.js";
 import type { Config } from "../store/config.js";
 import { inputError } from "../store/errors.js";
 import { userPath } from "../store/paths.js";
@@ -66,9 +67,29 @@ export function readInput(path: string): Buffer {
 /** From the passphrase file or the environment. */
 export function storedPassphrase(config: Config): string | undefined {
   const file = config["passphrase-file"];
-  return file === undefined ? process.env.FILEBOUNTY_PASSPHRASE : decodeText(readInput(file)).replace(/[\r\n]+$/, "");
+  if (file === undefined) return process.env.FILEBOUNTY_PASSPHRASE;
+  // Nobody can type a control character, so those at the end are an editor's: line ends, or DOS's Ctrl-Z.
+  const passphrase = decodeText(readInput(file)).replace(/\p{Cc}+$/u, "");
+  if (!passphrase.includes(UNDECODED) && !/[\r\n]/.test(passphrase)) return passphrase;
+  // A guess would seal a new key with something that its owner could not type, or open in another wallet.
+  throw new FileBountyError(
+    "bad-key",
+    `${printable(file)} is not one line of text. Save only the passphrase, as UTF-8.`,
+  );
+}
+
+/** The file is the user's and may be shared on purpose, so it is left as it is. */
+export function warnIfExposed(screen: Screen, { "passphrase-file": file }: Config): void {
+  if (file === undefined || file === "-" || process.platform === "win32") return;
+  const stats = statSync(userPath(file));
+  if (!stats.isFile() || (stats.mode & 0o004) === 0) return;
+  screen.note(`Every user of this machine may read the passphrase. Run \`chmod 600 ${shellQuote(file)}\`.`, "Warning");
 }
 
 export function passphraseFor(screen: Screen, config: Config, signal: AbortSignal): () => Promise<string | undefined> {
-  return async () => storedPassphrase(config) ?? (canPrompt() ? askSecret(screen, "Passphrase:", signal) : undefined);
+  return async () => {
+    const stored = storedPassphrase(config);
+    warnIfExposed(screen, config);
+    return stored ?? (canPrompt() ? askSecret(screen, "Passphrase:", signal) : undefined);
+  };
 }

@@ -1,4 +1,5 @@
 /** A setting comes from its flag, then the environment, then config.toml, then the default. */
+import { join } from "node:path";
 import type { Settings } from "../daemon/settings.js";
 import { FileBountyError } from "../protocol/errors.js";
 import { checkAmountSyntax } from "../protocol/text/amounts.js";
@@ -19,8 +20,16 @@ const SWITCH: Record<string, boolean> = {
   off: false,
 };
 
+function variableOf(name: Setting): string {
+  return `FILEBOUNTY_${name.toUpperCase().replaceAll("-", "_")}`;
+}
+
+function fromFlags(flags: Flags, name: Setting): Config[Setting] {
+  return flags[name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
+}
+
 function fromEnvironment(name: Setting): Config[Setting] {
-  const variable = `FILEBOUNTY_${name.toUpperCase().replaceAll("-", "_")}`;
+  const variable = variableOf(name);
   const text = process.env[variable]?.trim();
   if (!text) return undefined;
   if (SETTINGS[name] === "text") return text;
@@ -36,9 +45,10 @@ export function homeFrom(flags: Flags): string {
 
 export function resolveConfig(flags: Flags): Config {
   const file = readConfig(homeFrom(flags));
-  const flagOf = (name: string) => flags[name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())];
+  // The passphrase itself in the environment outranks a file that only config.toml names.
+  if (process.env.FILEBOUNTY_PASSPHRASE) file["passphrase-file"] = undefined;
   const names = Object.keys(SETTINGS) as Setting[];
-  return Object.fromEntries(names.map((name) => [name, flagOf(name) ?? fromEnvironment(name) ?? file[name]]));
+  return Object.fromEntries(names.map((name) => [name, fromFlags(flags, name) ?? fromEnvironment(name) ?? file[name]]));
 }
 
 export function optional<T>(text: string | undefined, parse: (text: string) => T): T | undefined {
@@ -68,16 +78,26 @@ export function amountText(text: string): string {
 }
 
 export function settingsFrom(flags: Flags, config: Config): Settings {
+  // A bad value that is not on the command line is hard to find, so the error says where it is.
+  const parsed = <T>(name: Setting, parse: (text: string) => T): T | undefined => {
+    try {
+      return optional(config[name] as string | undefined, parse);
+    } catch (error) {
+      if (!(error instanceof FileBountyError) || fromFlags(flags, name) !== undefined) throw error;
+      const place = fromEnvironment(name) ? variableOf(name) : `"${name}" in ${join(homeFrom(flags), "config.toml")}`;
+      throw new FileBountyError(error.code, `${place}: ${error.message}`);
+    }
+  };
   return {
     home: homeFrom(flags),
     rpc: config.rpc,
     contract: config.contract,
     guardian: flags.guardian === true,
-    timeout: optional(config.timeout, parseDuration),
-    patience: optional(config.patience, parseDuration),
-    proof: optional(config.proof, oneOf("proof", ["zk", "clear", "auto"])),
-    reserve: optional(config.reserve, amountText),
-    confirmations: optional(config.confirmations, wholeNumber("confirmations", 1, 10_000)),
+    timeout: parsed("timeout", parseDuration),
+    patience: parsed("patience", parseDuration),
+    proof: parsed("proof", oneOf("proof", ["zk", "clear", "auto"])),
+    reserve: parsed("reserve", amountText),
+    confirmations: parsed("confirmations", wholeNumber("confirmations", 1, 10_000)),
     autoChallenge: config["auto-challenge"],
     hook: config.hook,
     listen: config.listen,
@@ -88,7 +108,7 @@ export function settingsFrom(flags: Flags, config: Config): Settings {
     mdns: config.mdns,
     allowPrivate: config["allow-private"],
     unlisted: config.unlisted,
-    maxUpload: optional(config["max-upload"], parseRate),
-    metricsPort: optional(config["metrics-port"], wholeNumber("metrics-port", 0, 65_535)),
+    maxUpload: parsed("max-upload", parseRate),
+    metricsPort: parsed("metrics-port", wholeNumber("metrics-port", 0, 65_535)),
   };
 }

@@ -3,7 +3,7 @@ import { mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { bare } from "../crypto/hex.js";
 import { FileBountyError, hasCode } from "../protocol/errors.js";
-import { quoted, safeRelativePath } from "../protocol/text/names.js";
+import { isHidden, quoted, safeRelativePath } from "../protocol/text/names.js";
 import type { Wanted } from "../protocol/text/wanted.js";
 import { outputError } from "../store/errors.js";
 import { makeFoldersWithin } from "../store/output.js";
@@ -24,6 +24,8 @@ const FATAL = [
   "key-locked",
   "no-daemon",
   "chain-unreachable",
+  "unsupported-chain",
+  "unsupported-token",
   "home-damaged",
   "home-unwritable",
 ] as const;
@@ -33,6 +35,9 @@ function outputFor({ name }: Wanted, folder: string): string {
   const relative = safeRelativePath(name);
   if (relative === undefined)
     throw new FileBountyError("not-allowed", `The name ${quoted(name)} is not safe to write. Buy its hash with -o.`);
+  // Such as .bashrc or .ssh/authorized_keys: the list chooses the bytes too, and the user would not even see them.
+  if (relative.split("/").some(isHidden))
+    throw new FileBountyError("not-allowed", `${quoted(name)} would be a hidden file. If you want it, buy it with -o.`);
   makeFoldersWithin(folder, dirname(relative));
   return join(folder, relative);
 }

@@ -1,8 +1,10 @@
-import { chainIdOf, checkPrecompiles, type Deployed, deployContracts } from "../chain/deploy.js";
+import { type Deployed, deployContracts, type Estimate } from "../chain/deploy.js";
 import { EMBEDDED_CHAIN_ID, fundWithPlayMoney } from "../chain/embedded.js";
 import { createRpc } from "../chain/rpc.js";
+import { requirePrecompiles } from "../chain/support.js";
 import type { Address } from "../protocol/deal.js";
 import { FileBountyError } from "../protocol/errors.js";
+import { formatRoughly } from "../protocol/text/amounts.js";
 import type { Asking } from "./events.js";
 import { accountFor } from "./keys.js";
 import { type Runtime, rpcUrls } from "./runtime.js";
@@ -15,18 +17,24 @@ export async function deploy(
 ): Promise<Deployed> {
   const { log } = runtime;
   const urls = rpcUrls(runtime.settings, runtime.home);
-  const chainId = await chainIdOf(urls);
-  await checkPrecompiles(urls);
-  const embedded = chainId === EMBEDDED_CHAIN_ID;
-  const account = await accountFor(runtime, embedded);
-  const currency = token ? `the token ${token}` : "the chain's own currency";
-  const message = `Deploy the contracts to chain ${chainId} from ${account.address}, with prices in ${currency}. That takes about 6 million gas, and cannot be undone.`;
-  if (!(await confirm({ about: "move", message, amount: 0n, playMoney: embedded }, signal))) {
-    throw new FileBountyError("not-confirmed", "Nothing was deployed.");
-  }
   const rpc = createRpc({ urls, log, signal });
+  const chainId = await rpc.chainId();
+  const embedded = chainId === EMBEDDED_CHAIN_ID;
+  // A chain that cannot run the contracts is worth hearing of before a key is made or funded for it.
+  await requirePrecompiles(rpc, chainId);
+  const account = await accountFor(runtime, embedded);
   if (embedded && BigInt(await rpc.request("eth_getBalance", [account.address, "latest"])) === 0n) {
     await fundWithPlayMoney({ embedded, rpc }, account.address);
   }
-  return deployContracts({ rpc: urls, account, token, log, signal });
+
+  const approve = async ({ contract, currency, cost, gasCurrency }: Estimate) => {
+    const prices = token ? `${currency.symbol}, the token ${token}` : currency.symbol;
+    const message = `Deploy the contracts to chain ${chainId} from ${account.address}, with prices in ${prices}. Gas about ${formatRoughly(cost, gasCurrency)}.`;
+    if (!(await confirm({ about: "move", message, amount: 0n, playMoney: embedded }, signal))) {
+      throw new FileBountyError("not-confirmed", "Nothing was deployed.");
+    }
+    // The transaction may be mined even if this process does not live to see it.
+    runtime.emit({ event: "notice", message: `Deploying to ${contract}.` });
+  };
+  return deployContracts({ rpc: urls, account, token, approve, log, signal });
 }

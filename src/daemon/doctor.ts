@@ -9,6 +9,7 @@ import { formatRoughly } from "../protocol/text/amounts.js";
 import { printable } from "../protocol/text/names.js";
 import { formatDuration } from "../protocol/text/units.js";
 import { checkProver } from "../prover/prover.js";
+import { damagedDatabase } from "../store/errors.js";
 import { findDaemon } from "./control/client.js";
 import { asError } from "./events.js";
 import { guardianAccount, ownAddress } from "./keys.js";
@@ -24,10 +25,7 @@ type Finding = string | { warning: string };
 function checkHome({ home }: Runtime): Finding {
   const [result] = home.database.all<{ quick_check: string }>("PRAGMA quick_check(1)");
   if (result?.quick_check === "ok") return printable(home.path);
-  throw new FileBountyError(
-    "home-damaged",
-    `The database in ${printable(home.path)} is damaged. Restore it from a backup.`,
-  );
+  throw damagedDatabase(home.path, "it fails SQLite's own check");
 }
 
 async function checkRpc(runtime: Runtime): Promise<Finding> {

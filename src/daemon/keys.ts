@@ -95,5 +95,7 @@ export async function ownAddress(runtime: Runtime): Promise<Address> {
   const sealed = !runtime.settings.account && !(await runtime.chain()).embedded;
   const keystore = sealed ? readSecret(runtime.home.path, "keystore.json") : undefined;
   const stated = keystore && (await import("../store/keystore.js")).keystoreAddress(keystore.toString());
-  return stated ?? (await runtime.account()).address;
+  if (!stated) return (await runtime.account()).address;
+  refusePlayKey(runtime.home, stated);
+  return stated;
 }

@@ -1,11 +1,11 @@
 /** The home's SQLite database: durable writes, shared by every process that uses the home. */
-import { closeSync, openSync, readSync } from "node:fs";
+import { closeSync, openSync, readSync, statSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "libsql";
 import { FileBountyError } from "../protocol/errors.js";
 import { fromJson, toJson } from "../protocol/json.js";
 import { printable } from "../protocol/text/names.js";
-import { homeError } from "./errors.js";
+import { damagedDatabase, homeError } from "./errors.js";
 import { MIGRATIONS } from "./schema.js";
 
 type Value = string | number | Buffer;
@@ -31,15 +31,18 @@ function refuseNewer(home: string, version: number): void {
 }
 
 /** Read without SQLite, which would recover and checkpoint the log of a home that must stay untouched. */
-function versionInHeader(file: string): number {
+function checkHeader(home: string, file: string): void {
+  // In this order, since another process may be making the database: its header is written before it has a log.
+  const hasLog = Boolean(statSync(`${file}-wal`, { throwIfNoEntry: false })?.size);
   const header = Buffer.alloc(USER_VERSION_OFFSET + 4);
   const descriptor = openSync(file, "a+", 0o600);
   try {
-    readSync(descriptor, header, 0, header.length, 0);
+    // SQLite would take it for a new database, and delete the log with the evidence in it.
+    if (readSync(descriptor, header, 0, header.length, 0) === 0 && hasLog) throw damagedDatabase(home, "it is empty");
   } finally {
     closeSync(descriptor);
   }
-  return header.toString("latin1").startsWith(SQLITE_MAGIC) ? header.readUInt32BE(USER_VERSION_OFFSET) : 0;
+  if (header.toString("latin1").startsWith(SQLITE_MAGIC)) refuseNewer(home, header.readUInt32BE(USER_VERSION_OFFSET));
 }
 
 /** Closing any descriptor of a file drops all of the process's locks on it, so the header is read only once. */
@@ -54,7 +57,7 @@ export function openDatabase(home: string): Database {
     }
   };
   const file = join(home, "filebounty.db");
-  if (!opened.has(file)) guarded(() => refuseNewer(home, versionInHeader(file)));
+  if (!opened.has(file)) guarded(() => checkHeader(home, file));
   opened.add(file);
 
   const sqlite = guarded(() => new Sqlite(file, { timeout: BUSY_TIMEOUT_MS }));

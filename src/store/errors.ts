@@ -1,4 +1,5 @@
 /** Turns the failures of disks and of SQLite into errors that name their cause. */
+import { statfsSync } from "node:fs";
 import { FileBountyError, messageOf, systemCode } from "../protocol/errors.js";
 import { printable } from "../protocol/text/names.js";
 
@@ -16,6 +17,9 @@ const REASONS: Record<string, string> = {
   EIO: "the disk reports an error",
 };
 
+/** Bytes below which a disk counts as full. */
+const LEAST_ROOM = 64 * 1024;
+
 export function reasonOf(error: unknown): string {
   return REASONS[systemCode(error) ?? ""] ?? printable(messageOf(error));
 }
@@ -29,14 +33,29 @@ function diskFull(path: string, cause: unknown): FileBountyError {
   return new FileBountyError("disk-full", message, { cause });
 }
 
+/** SQLite reports a full disk as an I/O error when it is the log's index that cannot grow. */
+function hasNoRoom(folder: string): boolean {
+  try {
+    const { bavail, bsize, blocks } = statfsSync(folder);
+    return blocks > 0 && bavail * bsize < LEAST_ROOM;
+  } catch {
+    return false;
+  }
+}
+
+export function damagedDatabase(home: string, why: string, cause?: unknown): FileBountyError {
+  const message = `The database in ${printable(home)} is damaged (${why}). It was left as it is: restore it from a backup, or copy it and try sqlite3's .recover.`;
+  return new FileBountyError("home-damaged", message, { cause });
+}
+
 export function homeError(home: string, cause: unknown): FileBountyError {
   if (cause instanceof FileBountyError) return cause;
-  if (isFull(cause)) return diskFull(home, cause);
   const [code, where] = [systemCode(cause) ?? "", printable(home)];
   if (/^SQLITE_(CORRUPT|NOTADB)/.test(code) || cause instanceof SyntaxError) {
-    const message = `The database in ${where} is damaged (${reasonOf(cause)}). It was left as it is: restore it from a backup, or copy it and try sqlite3's .recover.`;
-    return new FileBountyError("home-damaged", message, { cause });
+    // A parser's error would quote the record, which may hold part of a file.
+    return damagedDatabase(home, cause instanceof SyntaxError ? "a record is garbled" : reasonOf(cause), cause);
   }
+  if (isFull(cause) || (/^SQLITE_(IOERR|CANTOPEN)/.test(code) && hasNoRoom(home))) return diskFull(home, cause);
   if (/^SQLITE_(BUSY|LOCKED)/.test(code)) {
     return new FileBountyError("busy", `Another program keeps the database in ${where} locked. Close it.`, { cause });
   }

@@ -1,5 +1,6 @@
 /** A home: one folder with one user's keys, deals, evidence and indexes. */
 import { mkdirSync } from "node:fs";
+import { join } from "node:path";
 import type { Hex } from "../crypto/hex.js";
 import type { Address, Currency, Deployment } from "../protocol/deal.js";
 import { toJson } from "../protocol/json.js";
@@ -12,9 +13,18 @@ import { IndexStore } from "./indexes.js";
 import { type Locks, locksOf } from "./locks.js";
 import { LotStore } from "./lots.js";
 import type { PartialRecord } from "./partial.js";
+import { makePrivate } from "./secrets.js";
 
 /** A file or folder on sale. One without a price is left out of the folder that holds it. */
-export type OfferRecord = { path: string; name: string; price?: Price; deployment?: Deployment; dotfiles: boolean };
+export type OfferRecord = {
+  path: string;
+  name: string;
+  price?: Price;
+  deployment?: Deployment;
+  dotfiles: boolean;
+  /** Kept out of the DHT. */
+  unlisted?: boolean | undefined;
+};
 
 /** A file that is being bought, and all that is needed to carry on without its user. */
 export type DownloadRecord = {
@@ -83,6 +93,9 @@ export function bountyKey({ deployment, hash, expiry }: BountyRecord): string {
   return `${deployment.chainId}:${deployment.contract}:${hash}:${expiry}`;
 }
 
+/** An RPC URL in the settings may hold an API key, and the database holds 64-byte pieces of the files. */
+const PRIVATE_FILES = ["config.toml", "filebounty.db", "filebounty.db-wal", "filebounty.db-shm"];
+
 export function openHome(path: string): Home {
   try {
     mkdirSync(path, { recursive: true, mode: 0o700 });
@@ -90,6 +103,7 @@ export function openHome(path: string): Home {
     throw homeError(path, error);
   }
   const database = openDatabase(path);
+  for (const name of PRIVATE_FILES) makePrivate(join(path, name));
   return {
     path,
     database,

@@ -1,6 +1,6 @@
 /** Where a download may be written. Nothing is ever overwritten. */
 import { randomBytes } from "node:crypto";
-import { accessSync, constants, lstatSync, mkdirSync, statfsSync, statSync } from "node:fs";
+import { accessSync, constants, lstatSync, mkdirSync, type StatsFs, statfsSync, statSync } from "node:fs";
 import { basename, dirname, extname, join, sep } from "node:path";
 import { FileBountyError } from "../protocol/errors.js";
 import { printable } from "../protocol/text/names.js";
@@ -41,8 +41,16 @@ export function existsError(path: string): FileBountyError {
   return new FileBountyError("output-exists", message);
 }
 
+function diskOf(folder: string): StatsFs {
+  try {
+    return statfsSync(folder);
+  } catch (error) {
+    throw outputError(folder, error);
+  }
+}
+
 export function checkSpace(folder: string, bytes: number): void {
-  const { bavail, bsize, blocks } = statfsSync(folder);
+  const { bavail, bsize, blocks } = diskOf(folder);
   // Some virtual file systems report no size at all.
   if (blocks === 0 || bavail * bsize >= bytes) return;
   const message = `${printable(folder)} has ${formatSize(bavail * bsize)} free, but the file needs ${formatSize(bytes)}. Free some space, or choose another place with -o.`;

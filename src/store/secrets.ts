@@ -11,11 +11,20 @@ export function hasSecret(home: string, name: SecretName): boolean {
   return existsSync(join(home, name));
 }
 
+/** A restored backup, a copied keystore or a file from an editor often comes with looser permissions. */
+export function makePrivate(path: string): void {
+  try {
+    if (process.platform !== "win32" && statSync(path).mode & 0o077) chmodSync(path, 0o600);
+  } catch (error) {
+    // A file that is mounted read-only, or is an administrator's, is as its owner wants it.
+    if (!["ENOENT", "EROFS", "EPERM"].includes(systemCode(error) ?? "")) throw inputError(path, error);
+  }
+}
+
 export function readSecret(home: string, name: SecretName): Buffer | undefined {
   const path = join(home, name);
+  makePrivate(path);
   try {
-    // A restored backup or a copied keystore often comes with looser permissions.
-    if (process.platform !== "win32" && statSync(path).mode & 0o077) chmodSync(path, 0o600);
     return readFileSync(path);
   } catch (error) {
     if (systemCode(error) === "ENOENT") return undefined;

@@ -9,7 +9,7 @@ import { parseAddress } from "../../protocol/text/address.js";
 import { formatAmount } from "../../protocol/text/amounts.js";
 import type { Context } from "../context.js";
 import type { Handler } from "../program.js";
-import { askSecret, canPrompt, readInput, storedPassphrase } from "../prompts.js";
+import { askSecret, canPrompt, readInput, storedPassphrase, warnIfExposed } from "../prompts.js";
 import { amountText, optional } from "../settings.js";
 import { table } from "../table.js";
 
@@ -48,12 +48,15 @@ export const withdraw: Handler = (context, [typed]) => {
 };
 
 export const guardian: Handler = (context, [typed]) => {
+  if (context.flags.remove && typed !== undefined)
+    throw new FileBountyError("usage", "Give an address to name it, or --remove to name nobody, but not both.");
   const chosen = context.flags.remove ? null : typed === undefined ? "new" : parseAddress(typed, "The guardian");
   return showAfter(context, (runtime, asking) => wallet.nameGuardian(runtime, chosen, asking));
 };
 
 async function askPassphrase({ config, options, screen }: Context, isNew: boolean): Promise<string> {
   const stored = storedPassphrase(config);
+  warnIfExposed(screen, config);
   if (stored === undefined && !canPrompt()) {
     throw new FileBountyError(
       "key-locked",
@@ -83,7 +86,7 @@ async function store(context: Context, source: Uint8Array | undefined): Promise<
 export const create: Handler = (context) => store(context, undefined);
 
 export const importKey: Handler = async (context, [file]) => {
-  if (file !== undefined && /^(0x)?[0-9a-f]{64}$/i.test(file)) {
+  if (file !== undefined && /^\W*(0x)?[0-9a-f]{60,}\W*$/i.test(file)) {
     throw new FileBountyError(
       "usage",
       "A key in an argument is seen by other users and kept in the shell's history. Give a file, or stdin.",

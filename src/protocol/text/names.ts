@@ -29,6 +29,10 @@ function isDots(part: string): boolean {
   return /^[.\s\p{Default_Ignorable_Code_Point}]*$/u.test(part);
 }
 
+export function isHidden(part: string): boolean {
+  return /^\p{Default_Ignorable_Code_Point}*\./u.test(part);
+}
+
 function safePart(part: string, platform: NodeJS.Platform): string {
   const name = shortened(part.replace(UNPRINTABLE, "_").replace(/^([a-z]):/i, "$1_"));
   if (platform !== "win32") return name;
