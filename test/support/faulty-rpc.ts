@@ -58,7 +58,7 @@ const BLOCK_PARAMETER: Record<string, number> = {
 };
 
 /** A linear congruential generator: the same numbers for the same seed. */
-function seeded(seed: number): () => number {
+export function seeded(seed: number): () => number {
   let state = seed >>> 0;
   return () => {
     state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
