@@ -2,6 +2,8 @@
 import { runCached, type Step } from "./build/cached.js";
 
 const STEPS = ["circuit", "verifier", "contracts", "wire", "bundle"];
+// Only a package needs declarations. npm runs `prepare` before it packs, and when it installs from git.
+if (process.env.npm_lifecycle_event === "prepare") STEPS.push("types");
 
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : STEPS) {
   const module: Record<string, Step> = await import(`./build/${name}.js`);

@@ -1,13 +1,14 @@
-import { readdirSync, rmSync } from "node:fs";
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
 import { root, type Step } from "./cached.js";
+import { notices } from "./notices.js";
 
 /** Bundled, viem and libp2p load in a fraction of the time that their thousand modules take one by one. */
 export const bundle: Step = {
   name: "bundle",
-  inputs: ["src", "package-lock.json", "scripts/build/bundle.ts"],
-  outputs: ["dist/index.js", "dist/cli.js", "dist/prover-worker.js"],
+  inputs: ["src", "package-lock.json", "scripts/build/bundle.ts", "scripts/build/notices.ts"],
+  outputs: ["dist/index.js", "dist/cli.js", "dist/prover-worker.js", "dist/NOTICES.txt"],
   async run() {
     const { metafile } = await build({
       absWorkingDir: root,
@@ -30,5 +31,7 @@ export const bundle: Step = {
     for (const name of readdirSync(join(root, "dist/chunks"))) {
       if (!(`dist/chunks/${name}` in metafile.outputs)) rmSync(join(root, "dist/chunks", name));
     }
+    const bundled = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.keys(inputs));
+    writeFileSync(join(root, "dist/NOTICES.txt"), notices(bundled));
   },
 };

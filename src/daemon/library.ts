@@ -1,4 +1,4 @@
-/** The operations that programs call, and that the CLI is built on. Heavy modules load only once they are needed. */
+/** The operations that the CLI and the library share. Heavy modules load only once they are needed. */
 import { resolve } from "node:path";
 import { FileBountyError } from "../protocol/errors.js";
 import { printable } from "../protocol/text/names.js";
@@ -15,29 +15,37 @@ import type { Bought, BuyOrder } from "./operations.js";
 import { type Serving, startServing } from "./serving.js";
 import type { Amount, Settings } from "./settings.js";
 import { needsWatching, type Stake, stakesOf } from "./stakes.js";
+import { checkSignal } from "./waits.js";
 
-export type ServeOptions = Settings &
-  Hooks & {
-    /** Files or folders. Without any, what the home sold before goes on sale again. */
-    paths?: string[];
-    /** Per file, or by size as in "0.01/GiB". Zero is free. */
-    price?: Amount;
-    /** The collateral to have in the contract. Default: enough for ten sales at once, if there is too little for one. */
-    collateral?: Amount;
-    dotfiles?: boolean;
-  };
+export type Selling = {
+  /** Files or folders. Without any, what the home sold before goes on sale again. */
+  paths?: string[];
+  /** Per file, or by size as in "0.01/GiB". Zero is free. */
+  price?: Amount;
+  /** The collateral to have in the contract. Default: enough for ten sales at once, if there is too little for one. */
+  collateral?: Amount;
+  /** Also sell a folder's files whose names begin with a dot. */
+  dotfiles?: boolean;
+};
+
+export type Buying = {
+  /** The file to write, or an existing folder. Default: the working folder. */
+  output?: string;
+  /** The most to pay. Without it, `confirm` must agree to the price. */
+  maxPrice?: Amount;
+  /** Split the file among this many sellers, or all that there are if fewer. */
+  sellers?: number;
+  /** If nobody sells within `maxPrice`, post a bounty: for a week, or for this many seconds. */
+  bounty?: boolean | number;
+  /** In bytes: a power of two from 4 KiB to 4 MiB. Default: 256 KiB. */
+  chunkSize?: number;
+};
+
+export type ServeOptions = Settings & Hooks & Selling;
 
 type Purchasing = Settings &
-  Hooks & {
-    /** The file to write, or an existing folder. Default: the working folder. */
-    output?: string;
-    /** The most to pay. Without it, `confirm` must agree to the price. */
-    maxPrice?: Amount;
-    /** Split the file among this many sellers, or all that there are if fewer. */
-    sellers?: number;
-    /** If nobody sells within `maxPrice`, post a bounty: for a week, or for this many seconds. */
-    bounty?: boolean | number;
-    chunkSize?: number;
+  Hooks &
+  Buying & {
     /**
      * When to return. "closed", the default: once the file is saved and its lots have closed. "saved": without waiting
      * for lots that failed. "waiting": nor for a bounty's seller. A daemon or a watcher must see to what is left.
@@ -56,8 +64,9 @@ export type HashOptions = Omit<Hooks, "confirm"> & { path: string };
 
 const BOUNTY_SECONDS = 7 * 24 * 3600;
 
-async function typed<T>(task: () => Promise<T>): Promise<T> {
+async function operation<T>({ signal }: Hooks, task: () => Promise<T>): Promise<T> {
   try {
+    if (signal) checkSignal(signal);
     return await task();
   } catch (error) {
     throw asError(error);
@@ -71,7 +80,13 @@ export function serve(options: ServeOptions): Promise<Serving> {
     paths.length > 0
       ? { paths: paths.map((path) => resolve(path)), price, collateral, dotfiles, maxUpload }
       : undefined;
-  return typed(() => startServing(options, order, { ...options, confirm: options.confirm ?? (() => true) }));
+  return operation(options, async () => {
+    if (options.account && (await findDaemon(options, {}))) {
+      const message = "This home's daemon is running, and would sell under its own key. Stop it, or use another home.";
+      throw new FileBountyError("busy", message);
+    }
+    return startServing(options, order, { ...options, confirm: options.confirm ?? (() => true) });
+  });
 }
 
 function orderOf(options: Purchasing): Omit<BuyOrder, "wanted"> {
@@ -113,7 +128,7 @@ async function purchasing<T>(options: Purchasing, task: (buy: Buy) => Promise<T>
 
 /** Finds sellers, pays, downloads, verifies and settles. Calling it again resumes. */
 export function buy(options: BuyOptions): Promise<Bought> {
-  return typed(() => {
+  return operation(options, () => {
     const order = { ...orderOf(options), wanted: parseWanted(options.file) };
     return purchasing(options, (buyOne) => buyOne(order));
   });
@@ -121,7 +136,7 @@ export function buy(options: BuyOptions): Promise<Bought> {
 
 /** Buys every file of a checksum list into the folder `output`. */
 export function buyChecklist(options: Purchasing & { list: Uint8Array }): Promise<Summary> {
-  return typed(async () => {
+  return operation(options, async () => {
     const [{ parseChecksums }, { buyList }] = await Promise.all([
       import("../protocol/text/checksums.js"),
       import("./checklist.js"),
@@ -136,7 +151,7 @@ export function buyChecklist(options: Purchasing & { list: Uint8Array }): Promis
 
 /** Protects the home's open deals and resumes their downloads, once or until the signal fires. Returns what is at stake. */
 export function watch(options: WatchOptions = {}): Promise<Stake[]> {
-  return typed(async () => {
+  return operation(options, async () => {
     const home = openHome(homePath(options.home));
     try {
       if (options.once && !needsWatching(home)) {
@@ -152,5 +167,5 @@ export function watch(options: WatchOptions = {}): Promise<Stake[]> {
 
 /** Hashes a file. Needs no home and no chain. */
 export function hash(options: HashOptions): Promise<Hashed> {
-  return typed(async () => (await import("./hashing.js")).hashFile(options.path, options));
+  return operation(options, async () => (await import("./hashing.js")).hashFile(options.path, options));
 }
