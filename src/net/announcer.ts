@@ -1,17 +1,26 @@
 /** Announces keys in the background, a few at a time. */
+import type { PeerId } from "@libp2p/interface";
 import { messageOf } from "../protocol/errors.js";
 import type { Log } from "../protocol/log.js";
-import { PARALLEL_ANNOUNCEMENTS } from "./limits.js";
+import { multihashOf, placeOf, regionBits } from "./announcement.js";
+import { ANNOUNCEMENT_BATCH, PARALLEL_ANNOUNCEMENTS } from "./limits.js";
 import { Bell } from "./wait.js";
 
-type Options = { announce(key: string): Promise<void>; stopping: AbortSignal; log: Log };
+type Options = {
+  /** The peers that should hold `key`. */
+  closestPeers(key: string): Promise<PeerId[]>;
+  send(peer: PeerId, keys: string[]): Promise<void>;
+  stopping: AbortSignal;
+  log: Log;
+};
 
 /** Announcements made among fewer peers may lie far from where look-ups now lead. */
 const GROWTH = 1.5;
 
 export class Announcer {
   readonly #options: Options;
-  readonly #keys = new Set<string>();
+  /** With each one's place in the DHT. */
+  readonly #keys = new Map<string, number>();
   readonly #due = new Set<string>();
   readonly #idle = new Bell();
   #workers = 0;
@@ -28,7 +37,7 @@ export class Announcer {
 
   add(key: string): void {
     if (this.#keys.has(key)) return;
-    this.#keys.add(key);
+    this.#keys.set(key, placeOf(multihashOf(key)));
     this.#due.add(key);
     this.#startWorkers();
   }
@@ -47,7 +56,7 @@ export class Announcer {
 
   announceAll(): void {
     this.#peersAtLastRound = this.#peers;
-    for (const key of this.#keys) this.#due.add(key);
+    for (const key of this.#keys.keys()) this.#due.add(key);
     this.#startWorkers();
   }
 
@@ -64,13 +73,30 @@ export class Announcer {
     return this.#due.size > 0 && this.#peers > 0 && !this.#options.stopping.aborted;
   }
 
+  /** Announces `key`, and with it the due keys that belong on the same peers. */
+  async #announceAround(key: string): Promise<void> {
+    const place = this.#keys.get(key) as number;
+    const peers = await this.#options.closestPeers(key);
+    if (peers.length === 0) throw new Error("no peer answered");
+    const bits = regionBits(place, peers);
+    const batch = this.#keys.has(key) ? [key] : [];
+    for (const other of this.#due) {
+      if (batch.length === ANNOUNCEMENT_BATCH) break;
+      if (Math.clz32(place ^ (this.#keys.get(other) as number)) < bits) continue;
+      this.#due.delete(other);
+      batch.push(other);
+    }
+    const results = await Promise.allSettled(peers.map((peer) => this.#options.send(peer, batch)));
+    if (results.every((result) => result.status === "rejected")) throw results[0]?.reason;
+  }
+
   async #work(): Promise<void> {
     this.#workers++;
     while (this.#hasWork()) {
       const key = this.#due.values().next().value as string;
       this.#due.delete(key);
       try {
-        await this.#options.announce(key);
+        await this.#announceAround(key);
       } catch (error) {
         this.#options.log.debug({ error: messageOf(error) }, "an announcement failed; the next round repeats it");
       }

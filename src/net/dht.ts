@@ -8,6 +8,7 @@ import { CID } from "multiformats/cid";
 import type { Hex } from "../crypto/hex.js";
 import { messageOf } from "../protocol/errors.js";
 import type { Log } from "../protocol/log.js";
+import { multihashOf, sendRecords } from "./announcement.js";
 import { Announcer } from "./announcer.js";
 import { type Contact, contactFrom } from "./contact.js";
 import type { Dialer } from "./dialer.js";
@@ -28,17 +29,18 @@ export type Dht = {
 /** What we use of the library's class beyond its declared interface. */
 type Kademlia = KadDHT & {
   providers: object;
+  onPeerConnect(peer: PeerInfo): Promise<void>;
   routingTable: EventTarget & { size: number; add(peer: PeerId, options: { signal: AbortSignal }): Promise<void> };
 };
 
 /** Bootstrapping dials this many contacts at once, and as many more after each pause in milliseconds. */
-const BATCH = { size: 8, pause: 250 };
-/** A look-up that starts from this many peers survives a liar or two. */
+const BATCH = { size: 4, pause: 300 };
+/** A look-up that starts from this many peers survives one or two that know nobody. */
 const ENOUGH_PEERS = 3;
 /** How long the others get once one contact has answered, in milliseconds. */
 const GRACE = 500;
 
-export function dhtProtocol(dhtKey: string): string {
+function dhtProtocol(dhtKey: string): string {
   return `/filebounty/kad/1.0.0/${encodeURIComponent(dhtKey)}`;
 }
 
@@ -52,8 +54,8 @@ export function dhtServices({ dhtKey, gate, server }: { dhtKey: string; gate: Ga
       protocol: dhtProtocol(dhtKey),
       clientMode: !server,
       kBucketSize: DHT_REPLICAS,
-      alpha: 2,
-      disjointPaths: 2,
+      alpha: 3,
+      disjointPaths: 1,
       allowQueryWithZeroPeers: true,
       // Bootstrapping makes the first one.
       initialQuerySelfInterval: 60_000,
@@ -76,11 +78,11 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
   const kademlia = node.services.dht as Kademlia;
   const table = kademlia.routingTable;
   const store = new ProviderStore();
-  const announcer = new Announcer({ announce, stopping, log });
+  const announcer = new Announcer({ closestPeers: (key) => closestPeers(multihashOf(key)), send, stopping, log });
 
   /** Hashed once more, so that the peers who hold an announcement do not learn the file's hash from it. */
   const keyOf = (hash: Hex) => createHash("sha256").update(`${dhtKey}\n${hash.toLowerCase()}`).digest("hex");
-  const cidOf = (key: string) => CID.decode(Buffer.from(`1220${key}`, "hex"));
+  const cidOf = (key: string) => CID.decode(multihashOf(key));
   const keyIn = (cid: CID) => Buffer.from(cid.multihash.digest).toString("hex");
   const contactOf = ({ id, multiaddrs }: PeerInfo) => contactFrom(id.toString(), multiaddrs.filter(gate.allows));
 
@@ -96,6 +98,10 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
       return providers;
     },
   });
+
+  // The library would dial every peer that an answer mentions. Those that a look-up goes on to ask are enough.
+  const admit = kademlia.onPeerConnect.bind(kademlia);
+  kademlia.onPeerConnect = async (peer) => (node.getConnections(peer.id).length > 0 ? admit(peer) : undefined);
 
   for (const event of ["peer:add", "peer:remove"]) {
     table.addEventListener(event, () => announcer.setPeerCount(table.size));
@@ -120,13 +126,17 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
     }
   }
 
-  async function announce(key: string): Promise<void> {
-    for await (const _ of query((signal) => kademlia.provide(cidOf(key), { signal })));
+  async function closestPeers(multihash: Uint8Array): Promise<PeerId[]> {
+    const peers: PeerId[] = [];
+    for await (const event of query((signal) => kademlia.getClosestPeers(multihash, { signal }))) {
+      if (event.name === "FINAL_PEER") peers.push(event.peer.id);
+    }
+    return peers;
   }
 
-  /** Looking ourselves up makes us known to the peers nearest to us. */
-  async function introduce(): Promise<void> {
-    for await (const _ of query((signal) => kademlia.getClosestPeers(node.peerId.toMultihash().bytes, { signal })));
+  async function send(peer: PeerId, keys: string[]): Promise<void> {
+    const limit = timeLimit(LOOKUP_TIMEOUT, stopping);
+    await sendRecords({ node, protocol: dhtProtocol(dhtKey), peer, keys, signal: limit.signal }).finally(limit.end);
   }
 
   async function join(contact: Contact): Promise<void> {
@@ -165,7 +175,10 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
     }
     limit.end();
     if (answered > 0 && kademlia.getMode() === "server") {
-      introduce().catch((error) => log.debug({ error: messageOf(error) }, "the look-up of our own id failed"));
+      // Looking ourselves up makes us known to the peers nearest to us.
+      closestPeers(node.peerId.toMultihash().bytes).catch((error) =>
+        log.debug({ error: messageOf(error) }, "the look-up of our own id failed"),
+      );
     }
   }
 

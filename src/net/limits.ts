@@ -77,8 +77,8 @@ export const MAX_RELAY_STREAMS = 256;
 
 // Discovery
 
-/** Peers that hold each announcement, and the size of a Kademlia bucket. */
-export const DHT_REPLICAS = 10;
+/** Peers that hold each announcement, and the size of a Kademlia bucket, as in BitTorrent's DHT. */
+export const DHT_REPLICAS = 8;
 /** Announcements held for others, about 50 MiB. */
 export const MAX_PROVIDER_RECORDS = 200_000;
 /** No single seller can fill the store. */
@@ -87,8 +87,10 @@ export const MAX_PROVIDER_RECORDS_PER_PEER = 50_000;
 export const MAX_PROVIDERS_PER_HASH = 64;
 /** Peers remembered from mDNS. */
 export const MAX_NEIGHBOURS = 256;
-/** Hashes announced at once: few, so that a large tree does not crowd out sales. */
-export const PARALLEL_ANNOUNCEMENTS = 4;
+/** Batches announced at once: few, so that a large tree does not crowd out sales. */
+export const PARALLEL_ANNOUNCEMENTS = 2;
+/** Hashes in one batch. A peer stores them in a fraction of a second. */
+export const ANNOUNCEMENT_BATCH = 256;
 /** An announcement outlives several missed renewals. */
 export const ANNOUNCEMENT_LIFETIME = 24 * HOUR;
 export const ANNOUNCEMENT_INTERVAL = 6 * HOUR;

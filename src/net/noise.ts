@@ -4,8 +4,9 @@
  * Left alone, it copies each frame before decrypting it, and TCP writes a frame's length, body and tag in a system
  * call each. Neither has an option, so this file reaches into their private fields.
  */
+import { createPrivateKey, createPublicKey, diffieHellman } from "node:crypto";
 import type { Socket } from "node:net";
-import { type NoiseComponents, noise } from "@chainsafe/libp2p-noise";
+import { type KeyPair, type NoiseComponents, noise } from "@chainsafe/libp2p-noise";
 import type { ConnectionEncrypter, MessageStream } from "@libp2p/interface";
 import { Uint8ArrayList } from "uint8arraylist";
 import { ByteQueue } from "./byte-queue.js";
@@ -111,8 +112,19 @@ function streamline(encrypted: Encrypted, transport: Transport): void {
   encrypted.send = (data) => transport.send(sealFrames(encrypted, new Uint8ArrayList(data), allocate));
 }
 
+/** The library imports both keys as DER, which OpenSSL 3 takes longer to parse than the whole exchange. */
+function exchangeKeys({ privateKey, publicKey }: KeyPair, remote: Uint8Array | Uint8ArrayList): Uint8Array {
+  const text = (bytes: Uint8Array) => Buffer.from(bytes).toString("base64url");
+  const jwk = (x: Uint8Array) => ({ kty: "OKP", crv: "X25519", x: text(x) });
+  return diffieHellman({
+    privateKey: createPrivateKey({ format: "jwk", key: { ...jwk(publicKey), d: text(privateKey) } }),
+    publicKey: createPublicKey({ format: "jwk", key: jwk(remote.subarray()) }),
+  });
+}
+
 export function leanNoise(components: NoiseComponents): ConnectionEncrypter {
   const encrypter = noise()(components) as ConnectionEncrypter & { crypto: Record<"encrypt" | "decrypt", Primitive> };
+  Object.assign(encrypter.crypto, { dh: exchangeKeys });
   for (const name of ["encrypt", "decrypt"] as const) {
     const primitive = encrypter.crypto[name];
     encrypter.crypto[name] = (input, nonce, ad, key, ...rest) =>

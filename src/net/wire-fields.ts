@@ -58,7 +58,7 @@ export function readChunkSize(value: number): number {
 
 export function readText(text: string, field: string): string {
   check(text.length <= MAX_TEXT_LENGTH, field);
-  return text;
+  return text.toWellFormed();
 }
 
 export function writeText(text: string): string {

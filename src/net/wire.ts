@@ -17,7 +17,7 @@ import * as field from "./wire-fields.js";
 export const PROTOCOL = "/filebounty/1.0.0";
 
 const PREFIX_SIZE = 3;
-/** A BLS signature, compressed or as EIP-2537 takes it. */
+/** A BLS signature, as EIP-2537 takes it. */
 const BLS_BYTES = 128;
 
 /** A type's byte is its place here, counted from 1. */
