@@ -37,6 +37,8 @@ const WINDOW_UPDATE = 1;
 const FIRST_GUESS = 320 * 1024;
 /** In milliseconds: a download's speed is measured over no less. */
 const SHORTEST_SAMPLE = 50;
+/** In milliseconds: what busy event loops add to a round trip. Without it a short one would shrink its own window. */
+const SLACK = 10;
 
 export function boundedYamux(): StreamMuxerFactory {
   const factory: StreamMuxerFactory = yamux({
@@ -122,7 +124,7 @@ export class ReceiveWindow {
   #fit(bytesPerMs: number): void {
     const measured = this.#stream.getRTT();
     if (measured >= 0) this.#roundTrip = Math.min(this.#roundTrip, measured);
-    const wanted = Number.isFinite(this.#roundTrip) ? bytesPerMs * this.#roundTrip : 0;
+    const wanted = Number.isFinite(this.#roundTrip) ? bytesPerMs * (this.#roundTrip + SLACK) : 0;
     const size = Math.max(MIN_DOWNLOAD_WINDOW, Math.min(wanted, MAX_DOWNLOAD_WINDOW / downloads.size));
     this.#size = size - (size % STREAM_WINDOW);
   }
