@@ -82,7 +82,9 @@ async function trade({ buyer, file, flags, mishap }: Plan): Promise<void> {
     await Promise.all([ended, runs === 1 && mishap && strike(buy, mishap)]);
     if (buy.status === 0) return;
     if (runs === MOST_RUNS) throw new Error(`A purchase failed ${runs} times: ${buy.transcript}`);
-    if (buy.status !== null) await sleep(500 * runs);
+    if (buy.status === null) continue;
+    console.log(`Running again after status ${buy.status}: ${buy.all("error")[0]?.message}`);
+    await sleep(500 * runs);
   }
 }
 
@@ -94,7 +96,6 @@ function review(): void {
       throw new Error(`A process met a fault of its own: ${command.transcript}`);
     }
     for (const { move } of command.all("move")) note(`move: ${move}`);
-    for (const { code } of command.all("error")) note(`run again after: ${code}`);
   }
 }
 

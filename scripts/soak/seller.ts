@@ -1,7 +1,7 @@
 /** A real seller behind a line that can be cut, restarted as a service manager would restart it. */
 import type { Command } from "../../test/support/command.js";
+import { freePort, type Line, startLine } from "../../test/support/line.js";
 import type { Market, User } from "../../test/support/market.js";
-import { freePort, type Line, startLine } from "./line.js";
 
 /** A start may meet a port that was taken meanwhile, or a run of RPC faults. */
 const MOST_STARTS = 5;

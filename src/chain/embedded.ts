@@ -4,11 +4,10 @@ import type { Address } from "../protocol/deal.js";
 import { FileBountyError } from "../protocol/errors.js";
 import type { Chain } from "./chain.js";
 import { contractAddress, launchCode } from "./code.js";
-import { LOCAL_RPC } from "./rpc.js";
 
 export { EMBEDDED_CHAIN_ID } from "./networks.js";
 
-export const EMBEDDED_RPC: string = LOCAL_RPC;
+export const EMBEDDED_RPC = "http://127.0.0.1:8545";
 
 /** The CREATE2 factory that anvil starts with. Its calldata is a salt and then the init code. */
 export const FACTORY: Address = "0x4e59b44847b379578588920cA78FbF26c0B4956C";

@@ -6,6 +6,7 @@ import type { Hex } from "../crypto/hex.js";
 import { FileBountyError } from "../protocol/errors.js";
 import type { Log } from "../protocol/log.js";
 import { createEndpoint, type Endpoint, type Failure, type Reply } from "./endpoint.js";
+import { EMBEDDED_CHAIN_ID } from "./networks.js";
 
 /** In milliseconds. */
 export type RpcTiming = {
@@ -21,7 +22,7 @@ const ROUNDS = 7;
 const PATIENCE = 3;
 /** Once one server has answered a survey, the others get this share of a timeout. */
 const GRACE = 0.05;
-export const LOCAL_RPC = "http://127.0.0.1:8545";
+const LOOPBACK = /^http:\/\/(127\.0\.0\.1|localhost|\[::1\])(:|$)/;
 
 type Schema = [
   ...PublicRpcSchema,
@@ -166,10 +167,12 @@ export function createRpc({ urls, log, signal: outer, timing }: RpcOptions): Rpc
       const no = verdict ?? (silence && number < ROUNDS / 2 ? undefined : refusal);
       if (no) throw new Refusal(no.label, method, no, uncertain);
 
-      const noDevnet = failures.every(({ label, reason }) => label === LOCAL_RPC && reason === "ECONNREFUSED");
+      const noneHere = failures.every(({ label, reason }) => LOOPBACK.test(label) && reason === "ECONNREFUSED");
       const wait = Math.max(backoff * 2 ** number, Math.min(timeout, ...failures.map((f) => f.retryAfter ?? 0)));
       const spent = number === ROUNDS - 1 || Date.now() + wait > giveUpAt;
-      if (spent || (noDevnet && agreed === undefined)) throw unreachable(failures, noDevnet);
+      // A port of this machine that refuses from the start has no hiccup to wait out.
+      if (noneHere && agreed === undefined) throw noChainAt(failures);
+      if (spent) throw noneHere && agreed === EMBEDDED_CHAIN_ID ? noChainAt(failures) : unreachable(failures);
       await pause(wait, signal);
     }
   }
@@ -206,12 +209,14 @@ function isConclusive({ reply }: Answer): boolean {
   return "result" in reply || reply.kind === "verdict";
 }
 
-function unreachable(failures: { label: string; reason: string }[], noDevnet: boolean): FileBountyError {
+function noChainAt(servers: { label: string }[]): FileBountyError {
+  const where = servers.map(({ label }) => label).join(" or ");
+  const message = `No chain is running at ${where}. Start one with \`filebounty devnet\`, or name another with --rpc.`;
+  return new FileBountyError("chain-unreachable", message);
+}
+
+function unreachable(failures: { label: string; reason: string }[]): FileBountyError {
   const reasons = failures.map(({ label, reason }) => `${label}: ${reason}`).join("; ");
-  return new FileBountyError(
-    "chain-unreachable",
-    noDevnet
-      ? `No chain is running at ${LOCAL_RPC}. Start one with \`filebounty devnet\`, or name another with --rpc.`
-      : `Cannot reach the chain (${reasons}). Check the connection, or give another --rpc.`,
-  );
+  const message = `Cannot reach the chain (${reasons}). Check the connection, or give another --rpc.`;
+  return new FileBountyError("chain-unreachable", message);
 }

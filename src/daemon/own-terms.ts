@@ -52,7 +52,8 @@ export async function checkFunds(chain: Chain, prices: GasPrices, spending: Spen
   const balances = await chain.balances(address);
   const need = (held: bigint, needed: bigint, currency: Currency, what: string) => {
     if (held >= needed) return;
-    const message = `${what} ${formatRoughly(needed, currency)}, but the wallet holds ${formatRoughly(held, currency)}. Send ${formatRoughly(needed - held, currency)} or more to ${address}.`;
+    const [takes, lacks] = [needed, needed - held].map((each) => formatRoughly(each, currency, "up"));
+    const message = `${what} ${takes}, but the wallet holds ${formatRoughly(held, currency, "down")}. Send ${lacks} or more to ${address}.`;
     throw new FileBountyError("insufficient-funds", message);
   };
   const forGas = gas * prices.price + disputeFund(prices);

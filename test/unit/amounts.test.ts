@@ -86,6 +86,11 @@ describe("an amount", () => {
     expect([0n, 1n, 4_349n, 999_999n, 1_234_567_890n].map((amount) => formatRoughly(amount, USDC))).toEqual(
       ["0", "0.000001", "0.0043", "1", "1234.57"].map((number) => `${number} USDC`),
     );
+    expect([1_000_001n, 1_000_000n].map((amount) => formatRoughly(amount, USDC, "up"))).toEqual([
+      "1.01 USDC",
+      "1 USDC",
+    ]);
+    expect(formatRoughly(999_999n, USDC, "down")).toBe("0.99 USDC");
     expect(formatAmount(1n, { symbol: "\x1b[2J", decimals: 0 })).toBe("1 \ufffd[2J");
   });
 });

@@ -94,9 +94,10 @@ export function formatAmount(amount: bigint, { symbol, decimals }: Currency): st
   return `${amount < 0n ? "-" : ""}${digits.slice(0, point)}${fraction && "."}${fraction} ${printable(symbol)}`;
 }
 
-/** Two significant digits, or two decimals if those are more: for estimates such as gas. */
-export function formatRoughly(amount: bigint, currency: Currency): string {
+/** Two significant digits, or two decimals if those are more. An amount that someone must match is rounded "up". */
+export function formatRoughly(amount: bigint, currency: Currency, rounding?: "up" | "down"): string {
   const [sign, size] = amount < 0n ? [-1n, -amount] : [1n, amount];
   const step = 10n ** BigInt(Math.max(0, Math.min(String(size).length, currency.decimals) - ROUGH_DIGITS));
-  return formatAmount(sign * ((size + step / 2n) / step) * step, currency);
+  const nudge = rounding === "up" ? step - 1n : rounding === "down" ? 0n : step / 2n;
+  return formatAmount(sign * ((size + nudge) / step) * step, currency);
 }
