@@ -5,7 +5,7 @@ import { dirname } from "node:path";
 import { fold, padding } from "../crypto/sha256.js";
 import { type Coverage, emptyCoverage, missingRanges, segmentOf, segmentRange } from "../protocol/coverage.js";
 import { systemCode } from "../protocol/errors.js";
-import { type Layout, offsetOf, type Range, wholeFile } from "../protocol/layout.js";
+import { bytesIn, type Layout, offsetOf, type Range, wholeFile } from "../protocol/layout.js";
 import type { Chunk, Frontier } from "../protocol/verify.js";
 import { blocksOf, syncFolder } from "./disk.js";
 import { outputError } from "./errors.js";
@@ -14,9 +14,13 @@ import { outputError } from "./errors.js";
 export type PartialRecord = { path: string; target: string; layout: Layout; coverage: Coverage };
 
 export const PARTIAL_SUFFIX = ".fbpart";
-/** Verified bytes that may wait for the disk before the transfer has to. */
-const WRITE_BACKLOG = 8 * 1024 * 1024;
+/** Neighbouring chunks are gathered into writes of this size, since each write wakes a thread. */
+const WRITE_SIZE = 1024 * 1024;
+/** Writes that may wait for the disk before the transfer has to. */
+const WRITE_BACKLOG = 8;
 const READ_SIZE = 2 * 1024 * 1024;
+
+type Run = Range & { parts: Uint8Array[] };
 
 export class PartialFile {
   readonly layout: Layout;
@@ -25,6 +29,8 @@ export class PartialFile {
   readonly #record: PartialRecord;
   readonly #file: FileHandle;
   readonly #save: (record: PartialRecord) => void;
+  /** Chunks that are being gathered, by the lowest one's index. */
+  readonly #runs = new Map<number, Run>();
   readonly #writes = new Set<Promise<void>>();
   #syncs: Promise<void> = Promise.resolve();
   #failure: unknown;
@@ -69,14 +75,21 @@ export class PartialFile {
     const segment = segmentOf(this.layout, index);
     if (this.coverage[segment]?.index !== index + 1) return;
     this.coverage[segment] = { index, state };
-    const write = this.#writeAll(parts, offsetOf(this.layout, index))
+    const above = this.#runs.get(index + 1);
+    this.#runs.delete(index + 1);
+    const run = { first: index, end: above?.end ?? index + 1, parts: parts.concat(above?.parts ?? []) };
+    if (bytesIn(this.layout, run) < WRITE_SIZE) this.#runs.set(index, run);
+    else this.#startWrite(run);
+    if (this.#writes.size > WRITE_BACKLOG) await this.#writes.values().next().value;
+  }
+
+  #startWrite({ first, parts }: Run): void {
+    const write = this.#writeAll(parts, offsetOf(this.layout, first))
       .catch((error: unknown) => {
         this.#failure ??= error;
       })
       .finally(() => this.#writes.delete(write));
     this.#writes.add(write);
-    if (this.#writes.size > Math.min(64, WRITE_BACKLOG / this.layout.chunkSize))
-      await this.#writes.values().next().value;
   }
 
   async #writeAll(parts: Uint8Array[], position: number): Promise<void> {
@@ -90,6 +103,8 @@ export class PartialFile {
 
   /** Syncs what is verified within `range`, and only then records it. */
   checkpoint(range: Range = wholeFile(this.layout)): Promise<void> {
+    for (const run of this.#runs.values()) this.#startWrite(run);
+    this.#runs.clear();
     const [snapshot, writes] = [[...this.coverage], [...this.#writes]];
     this.#syncs = this.#syncs
       .then(async () => {

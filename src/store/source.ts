@@ -43,10 +43,11 @@ export class Source {
   }
 
   /** The chunks of `range`, lowest first. The read begins at a stored state. */
-  async #read({ first, end }: Range): Promise<Chunk[]> {
+  async #read({ first, end }: Range, into?: Buffer): Promise<Chunk[]> {
     const { chunkSize } = this.layout;
     const start = Math.floor((first * chunkSize) / this.#stride) * this.#stride;
-    const buffer = Buffer.allocUnsafe(offsetOf(this.layout, end) - start);
+    const length = offsetOf(this.layout, end) - start;
+    const buffer = into?.subarray(0, length) ?? Buffer.allocUnsafe(length);
     const bytes = await readAt(this.#file, buffer, start).catch((error: unknown) => {
       throw inputError(this.#index.path, error);
     });
@@ -64,11 +65,14 @@ export class Source {
     return chunks.slice(first - start / chunkSize);
   }
 
-  /** The chunks of `range`, highest first, read one block ahead. */
+  /** The chunks of `range`, highest first, read one block ahead. A chunk's bytes are valid until the next is asked for. */
   async *backwards(range: Range): AsyncGenerator<Chunk> {
     const perBlock = Math.max(1, Math.max(READ_SIZE, this.#stride) / this.layout.chunkSize);
+    // Two buffers take turns, since collecting a new one for each block costs more than reading it.
+    const buffers = [0, 1].map(() => Buffer.allocUnsafe(Math.min(perBlock * this.layout.chunkSize, this.layout.size)));
     const blockBelow = (end: number) => {
-      const block = this.#read({ first: Math.max(range.first, Math.floor((end - 1) / perBlock) * perBlock), end });
+      const number = Math.floor((end - 1) / perBlock);
+      const block = this.#read({ first: Math.max(range.first, number * perBlock), end }, buffers[number % 2]);
       // The failure is thrown when the block is awaited.
       block.catch(() => {});
       return block;
