@@ -8,7 +8,15 @@ export type Candidate = { seller: Address; price: bigint; rate: number; collater
 
 export type PlannedLot<C> = Lot & { range: Range; candidate: C };
 
-export type Plan<C> = { lots: PlannedLot<C>[]; timeout: number; reserve: bigint; price: bigint; seconds: number };
+export type Plan<C> = {
+  lots: PlannedLot<C>[];
+  timeout: number;
+  reserve: bigint;
+  price: bigint;
+  seconds: number;
+  /** Some seller stakes less than the file's price, and would gain by withholding if its lot is worth all of that. */
+  smallerDeposits: boolean;
+};
 
 export type PlanRequest = {
   grid: Grid;
@@ -76,7 +84,8 @@ function planFor<C extends Candidate>(team: C[], request: PlanRequest): Plan<C> 
     return undefined;
   }
   const seconds = Math.max(...lots.map((lot) => bytesIn(grid, lot.range) / rateOf(lot.candidate)));
-  return { lots, timeout: limits.minTimeout, reserve, price: sum(prices), seconds };
+  const smallerDeposits = pinned && (team.length > 1 || otherPrices > 0n);
+  return { lots, timeout: limits.minTimeout, reserve, price: sum(prices), seconds, smallerDeposits };
 }
 
 function isWorthIt<C>(before: Plan<C>, after: Plan<C>): boolean {

@@ -1,5 +1,5 @@
 /** What a seller checks before it signs a deal. */
-import { type Address, MAX_TIMEOUT } from "./deal.js";
+import { type Address, MAX_LOTS, MAX_TIMEOUT } from "./deal.js";
 import { type Fingerprint, isChunkSize, isLotRange } from "./layout.js";
 import type { Proposal } from "./messages.js";
 import { contentHash } from "./signing.js";
@@ -9,6 +9,8 @@ import { buyerDepositFor, type Limits, lotPrice } from "./terms.js";
 export const TIME_TO_OPEN = 5 * 60;
 /** …and a seller allows twice that, since each reads the chain's clock at another moment. */
 const MAX_TIME_TO_OPEN = 2 * TIME_TO_OPEN;
+/** An expired deal is kept until that is final, so deals that expire at once could pile up without bound. */
+const MIN_TIME_TO_OPEN = 60;
 
 export type Offer = { seller: Address; fingerprint: Fingerprint; price: bigint; limits: Limits };
 
@@ -18,6 +20,7 @@ export function proposalFault(proposal: Proposal, offer: Offer, now: number): st
   const { fingerprint, limits } = offer;
   const [lot, range] = [deal.lots[proposal.lot], ranges[proposal.lot]];
   if (!lot || !range || ranges.length !== deal.lots.length) return "the lots and their ranges do not pair up";
+  if (deal.lots.length > MAX_LOTS) return `a deal has at most ${MAX_LOTS} lots`;
   if (lot.seller !== offer.seller) return "the lot names another seller";
   if (deal.buyer === offer.seller) return "the buyer is the seller itself";
   if (new Set(deal.lots.map(({ seller }) => seller)).size !== deal.lots.length) return "a seller is listed twice";
@@ -36,7 +39,8 @@ export function proposalFault(proposal: Proposal, offer: Offer, now: number): st
   if (deal.reserve < limits.minReserve / 2n || deal.reserve > limits.maxReserve * 2n) {
     return `the reserve must be ${limits.minReserve} to ${limits.maxReserve}`;
   }
-  if (deal.expiry <= now || deal.expiry > now + MAX_TIME_TO_OPEN) return "the expiry must be a few minutes ahead";
+  if (deal.expiry < now + MIN_TIME_TO_OPEN || deal.expiry > now + MAX_TIME_TO_OPEN)
+    return "the expiry must be a few minutes ahead";
 
   if (lot.price < lotPrice(layout, range, offer.price)) return "the price is below the quote";
   if (lot.sellerDeposit < lot.price + deal.reserve) return "the seller's deposit is below price and reserve";

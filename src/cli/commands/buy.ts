@@ -69,7 +69,8 @@ export const buy: Handler = async (context, words) => {
   };
   if (from !== undefined) return buyList(context, options, from);
 
-  const { path, paid } = await buyFile({ ...options, file });
-  if (flags.seed && path !== undefined) await sell(context, [path], price ?? paid);
+  const { path, paid, wasThere } = await buyFile({ ...options, file });
+  // A file that was there already cost nothing this time, which is no reason to give it away.
+  if (flags.seed && path !== undefined) await sell(context, [path], price ?? (wasThere ? undefined : paid));
   return undefined;
 };

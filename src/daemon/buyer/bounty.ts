@@ -99,7 +99,7 @@ async function post(download: Download, chain: Chain, { confirm, signal }: Askin
 /** Posts the bounty, unless one for the same price stands. */
 export async function ensureBounty(download: Download, asking: Asking): Promise<void> {
   const { runtime, hash } = download;
-  const chain = await runtime.chain();
+  const chain = await download.chain();
   const standing = standingBounty(runtime.home, hash);
   const stands =
     standing &&

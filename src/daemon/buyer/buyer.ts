@@ -15,7 +15,7 @@ import { holdsMoney, standingBounty } from "../stakes.js";
 import { pause, type Scope, scopeOf } from "../waits.js";
 import { Download } from "./download.js";
 import { sizeIfSame } from "./existing.js";
-import { checkOrder, recordFor } from "./order.js";
+import { checkOrder, downloadFor } from "./order.js";
 import { type Manner, Purchase } from "./purchase.js";
 
 const FOLLOW_MS = 250;
@@ -94,7 +94,7 @@ export class Buyer {
     const { unlock, target } = await this.#takeOver(hash, signal).finally(() => this.#asked.delete(hash));
     try {
       const before = runtime.home.downloads.get(hash);
-      const download = new Download(runtime, await recordFor(runtime, order));
+      const download = await downloadFor(runtime, order);
       const { output, partial } = download.record;
       const elsewhere =
         target !== undefined && "folder" in output && dirname(target) === output.folder ? target : undefined;
@@ -130,9 +130,8 @@ export class Buyer {
   /** Starts, in the background, each download that has money at stake and that no process is running. */
   resume({ which, until }: Resuming): void {
     const runtime = this.#runtime;
-    for (const {
-      wanted: { hash },
-    } of runtime.home.downloads.list().filter((record) => this.#isDue(record, which))) {
+    const due = runtime.home.downloads.list().filter((record) => this.#isDue(record, which));
+    for (const hash of due.map(({ wanted }) => wanted.hash)) {
       const unlock = this.#lock(hash);
       const record = runtime.home.downloads.get(hash);
       if (!unlock || !record) {

@@ -4,17 +4,9 @@ import type { Chain } from "../../chain/chain.js";
 import type { Hex } from "../../crypto/hex.js";
 import { MAX_AMOUNT } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
-import {
-  bytesIn,
-  DEFAULT_CHUNK_SIZE,
-  type Layout,
-  MIN_CHUNK_SIZE,
-  type Range,
-  segmentSize,
-  wholeFile,
-} from "../../protocol/layout.js";
+import { DEFAULT_CHUNK_SIZE, hashOf, MIN_CHUNK_SIZE, segmentSize, wholeFile } from "../../protocol/layout.js";
 import type { SellerTerms } from "../../protocol/messages.js";
-import { type Candidate, type Plan, planLots } from "../../protocol/plan.js";
+import { type Candidate, type Plan, type PlannedLot, planLots } from "../../protocol/plan.js";
 import { fingerprintDigest } from "../../protocol/signing.js";
 import { commonLimits, type Limits } from "../../protocol/terms.js";
 import { formatRoughly } from "../../protocol/text/amounts.js";
@@ -22,6 +14,7 @@ import { formatDuration } from "../../protocol/text/units.js";
 import { checkSpace } from "../../store/output.js";
 import { type GasPrices, gasPricesOf, ownLimits } from "../own-terms.js";
 import type { Download } from "./download.js";
+import type { Need, Part } from "./need.js";
 import type { Found } from "./search.js";
 
 /** A chunk from a capped seller should take no longer than this, or the line would look dead. */
@@ -29,27 +22,22 @@ const CHUNK_SECONDS = 2;
 
 export type Seller = Candidate & Found & { key: Hex };
 
-type Common = { layout: Layout; range: Range; target: string; sellersFound: number };
+/** `target` is the path that the file will have. */
+type Common = Part & { target: string; sellersFound: number };
 
 export type PaidChoice = Common & { plan: Plan<Seller>; gas: GasPrices; overBudget: boolean };
 
-export type Choice = PaidChoice | (Common & { free: Found[] });
+export type FreeChoice = Common & { free: Found[] };
 
-export type Need = {
-  /** Of the fingerprint in use. Absent before there is one. */
-  range: Range | undefined;
-  /** Whether what has arrived may be given up for another fingerprint. */
-  mayRestart: boolean;
-  budget: bigint | undefined;
-  otherPrices: bigint;
-};
+export type Choice = PaidChoice | FreeChoice;
 
-function layoutFor({ record }: Download, group: Found[]): Layout {
+function wholeFileFrom({ record }: Download, group: Found[]): Part {
   const { fingerprint } = (group[0] as Found).quote;
   const slowest = Math.min(...group.map(({ quote }) => quote.rate || Number.POSITIVE_INFINITY));
   const bearable = Math.max(MIN_CHUNK_SIZE, 2 ** Math.floor(Math.log2(slowest * CHUNK_SECONDS)));
   const chunkSize = record.chunkSize ?? Math.min(DEFAULT_CHUNK_SIZE, bearable);
-  return { ...fingerprint, chunkSize: Math.min(chunkSize, segmentSize(fingerprint.size)) };
+  const layout = { ...fingerprint, chunkSize: Math.min(chunkSize, segmentSize(fingerprint.size)) };
+  return { layout, range: wholeFile(layout), endState: hashOf(layout) };
 }
 
 function disagreement(
@@ -68,9 +56,9 @@ function disagreement(
   );
 }
 
-async function planFor(download: Download, group: Found[], common: Common, need: Need): Promise<PaidChoice> {
-  const { runtime, record } = download;
-  const chain = await runtime.chain();
+async function planFor(download: Download, group: Found[], part: Part, need: Need): Promise<PaidChoice> {
+  const { record } = download;
+  const chain = await download.chain();
   const termsOf = ({ quote }: Found) => quote.terms as SellerTerms;
   const [gas, ...accounts] = await Promise.all([
     gasPricesOf(chain),
@@ -83,21 +71,21 @@ async function planFor(download: Download, group: Found[], common: Common, need:
       ? [{ ...found, seller: terms.seller, price, rate, limits: terms, collateral: account.free, key: account.key }]
       : [];
   });
-  const restarts = common.range !== need.range;
-  const pinned = record.wanted.fingerprint !== undefined;
   const request = {
-    ...common,
-    grid: common.layout,
+    grid: part.layout,
+    range: part.range,
     limits,
     sellers: record.sellers,
-    pinned,
-    otherPrices: restarts ? 0n : need.otherPrices,
+    pinned: record.wanted.fingerprint !== undefined,
+    otherPrices: part === need.part ? need.otherPrices : 0n,
   };
   // Collateral that is not free now may be about to return from another sale. Its seller knows, and will say.
   const hopeful = sellers.map((seller) => ({ ...seller, collateral: MAX_AMOUNT }));
   for (const budget of [need.budget, undefined]) {
     const plan = planLots(sellers, { ...request, budget }) ?? planLots(hopeful, { ...request, budget, sellers: 1 });
-    if (plan) return { ...common, plan, gas, overBudget: budget !== need.budget };
+    if (!plan) continue;
+    const target = download.targetFor((plan.lots[0] as PlannedLot<Seller>).candidate.quote.name);
+    return { ...part, target, sellersFound: group.length, plan, gas, overBudget: budget !== need.budget };
   }
   const other = sellers.find((seller) => !commonLimits(limits, seller.limits));
   throw other
@@ -105,8 +93,14 @@ async function planFor(download: Download, group: Found[], common: Common, need:
     : new FileBountyError("no-seller", "The seller has not joined the contract.");
 }
 
-function priceOf(choice: Choice): bigint {
-  return "plan" in choice ? choice.plan.price : 0n;
+/** The best that sellers of one fingerprint offer for `part`. */
+async function choiceFrom(download: Download, group: Found[], part: Part, need: Need): Promise<Choice> {
+  const free = group.filter(({ quote }) => quote.price === 0n);
+  const choice = free[0]
+    ? { ...part, target: download.targetFor(free[0].quote.name), sellersFound: group.length, free }
+    : await planFor(download, group, part, need);
+  checkSpace(dirname(choice.target), part.layout.size - (part === need.part ? download.verified : 0));
+  return choice;
 }
 
 /** Sellers of different fingerprints are never mixed: at most one of the fingerprints is true. */
@@ -116,27 +110,30 @@ export async function choose(download: Download, found: Found[], need: Need): Pr
     const digest = fingerprintDigest(each.quote.fingerprint);
     groups.set(digest, [...(groups.get(digest) ?? []), each]);
   }
-  const current = download.layout && fingerprintDigest(download.layout);
-  const continuing = current !== undefined && groups.has(current);
+  const current = need.part && fingerprintDigest(need.part.layout);
   const choices: Choice[] = [];
   let failure: FileBountyError | undefined;
   for (const [digest, group] of groups) {
-    if (digest !== current && (continuing || !need.mayRestart)) continue;
+    if ((digest !== current && !need.mayRestart) || download.record.falseFingerprints.includes(digest)) continue;
+    const part = digest === current ? (need.part as Part) : wholeFileFrom(download, group);
     try {
-      const layout = digest === current ? (download.layout as Layout) : layoutFor(download, group);
-      const range = digest === current ? (need.range as Range) : wholeFile(layout);
-      const target = download.targetFor((group[0] as Found).quote.name);
-      checkSpace(dirname(target), digest === current ? layout.size - download.verified : bytesIn(layout, range));
-      const common = { layout, range, target, sellersFound: group.length };
-      const free = group.filter(({ quote }) => quote.price === 0n);
-      choices.push(free.length > 0 ? { ...common, free } : await planFor(download, group, common, need));
+      choices.push(await choiceFrom(download, group, part, need));
     } catch (error) {
       // One seller's absurd size or terms must not hide another's fair offer.
       if (!hasCode(error, "disk-full", "no-seller")) throw error;
       failure ??= error;
     }
   }
-  const [best] = choices.sort((a, b) => Number(priceOf(a) - priceOf(b)) || b.sellersFound - a.sellersFound);
+  const priceOf = (choice: Choice) => ("plan" in choice ? choice.plan.price : 0n);
+  const isOver = (choice: Choice) => Number("plan" in choice && choice.overBudget);
+  const discards = (choice: Choice) => Number(download.verified > 0 && choice.layout !== need.part?.layout);
+  const [best] = choices.sort(
+    (a, b) =>
+      isOver(a) - isOver(b) ||
+      discards(a) - discards(b) ||
+      Number(priceOf(a) - priceOf(b)) ||
+      b.sellersFound - a.sellersFound,
+  );
   if (best) return best;
   throw failure ?? new FileBountyError("no-seller", "No other seller has the same fingerprint.");
 }

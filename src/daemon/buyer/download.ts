@@ -1,6 +1,7 @@
 /** One file being bought: its stored record, its partial file and its lots. Only the holder of its lock has one. */
 import { rmSync } from "node:fs";
 import { basename, join } from "node:path";
+import type { Chain } from "../../chain/chain.js";
 import { bare, type Hex } from "../../crypto/hex.js";
 import { type Coverage, coveredBytes, emptyCoverage } from "../../protocol/coverage.js";
 import type { Layout } from "../../protocol/layout.js";
@@ -13,7 +14,7 @@ import { numbered, partialPathFor } from "../../store/output.js";
 import { PartialFile, type PartialRecord } from "../../store/partial.js";
 import type { Runtime } from "../runtime.js";
 import { holdsMoney, standingBounty } from "../stakes.js";
-import { Bell } from "../waits.js";
+import { Bell, lazily } from "../waits.js";
 
 const PROGRESS_EVERY_MS = 100;
 
@@ -25,6 +26,8 @@ export class Download {
   readonly runtime: Runtime;
   readonly record: DownloadRecord;
   readonly hash: Hex;
+  /** Once this has resolved, the record holds the user's limits. Nothing is spent before. */
+  readonly chain: () => Promise<Chain>;
   /** Rung whenever the purchase may have a next step. */
   readonly bell = new Bell();
   /** How many sellers are sending right now. */
@@ -32,12 +35,19 @@ export class Download {
   /** Deals that are signed, and whose opening has not been seen through. */
   readonly opening = new Set<Hex>();
   #partial: PartialFile | undefined;
+  readonly #fitting = new Map<Hex, boolean>();
+  readonly #said = new Set<string>();
   #toldAt = 0;
 
-  constructor(runtime: Runtime, record: DownloadRecord) {
+  constructor(runtime: Runtime, record: DownloadRecord, onChain?: (chain: Chain) => void) {
     this.runtime = runtime;
     this.record = record;
     this.hash = record.wanted.hash;
+    this.chain = lazily(async () => {
+      const chain = await runtime.chain();
+      onChain?.(chain);
+      return chain;
+    });
   }
 
   get name(): string {
@@ -58,6 +68,12 @@ export class Download {
     return this.#partial?.isWhole ?? false;
   }
 
+  /** Whether a chunk has shown the fingerprint in use to be false. */
+  get isRefuted(): boolean {
+    const { falseFingerprints } = this.record;
+    return falseFingerprints.length > 0 && !!this.layout && falseFingerprints.includes(fingerprintDigest(this.layout));
+  }
+
   get verified(): number {
     return this.#partial ? coveredBytes(this.#partial.layout, this.#partial.coverage) : 0;
   }
@@ -68,6 +84,20 @@ export class Download {
 
   notice(message: string): void {
     this.runtime.emit({ event: "notice", message, hash: bare(this.hash) });
+  }
+
+  noticeOnce(message: string): void {
+    if (!this.#said.has(message)) this.notice(message);
+    this.#said.add(message);
+  }
+
+  /** Whether the lot's chunks belong in the partial file. Those of a fingerprint that was given up do not. */
+  fits({ id }: LotRecord): boolean {
+    if (!this.#fitting.has(id)) {
+      const own = this.runtime.home.lots.layout(id);
+      this.#fitting.set(id, !!own && !!this.layout && isSameLayout(own, this.layout));
+    }
+    return this.#fitting.get(id) as boolean;
   }
 
   lots(deals = [...this.record.earlierDeals, ...this.record.deals]): LotRecord[] {
@@ -127,6 +157,7 @@ export class Download {
       this.save();
     };
     this.#partial = await PartialFile.open(partial, save);
+    this.#fitting.clear();
   }
 
   async reopen(): Promise<void> {

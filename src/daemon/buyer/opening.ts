@@ -2,7 +2,6 @@
 import { randomBytes } from "node:crypto";
 import type { Call } from "../../chain/sender.js";
 import { bare, type Hex, toHex } from "../../crypto/hex.js";
-import { type Coverage, stateAt } from "../../protocol/coverage.js";
 import { type Address, type Deal, type LotState, totalEscrow, totalPrice } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { boundaryState } from "../../protocol/layout.js";
@@ -43,20 +42,18 @@ async function combine(id: Hex, sellers: Seller[], signatures: Hex[]): Promise<H
   } catch {
     return culprits();
   }
-  if (
-    blsVerify(
-      sellers.map(({ key }) => key),
-      id,
-      aggregate,
-    )
-  )
-    return aggregate;
+  const keys = sellers.map(({ key }) => key);
+  if (blsVerify(keys, id, aggregate)) return aggregate;
   // Keys that cancel each other out verify one by one, but not together.
-  return culprits().length > 0 ? culprits() : sellers;
+  const found = culprits();
+  return found.length > 0 ? found : sellers;
 }
 
 /** Stores the deal and each lot's ack zero, and returns what to propose to each seller. */
-async function draft(download: Download, { layout, plan }: PaidChoice): Promise<{ id: Hex; proposals: Proposal[] }> {
+async function draft(
+  download: Download,
+  { layout, plan, endState }: PaidChoice,
+): Promise<{ id: Hex; proposals: Proposal[] }> {
   const { runtime, record, hash, name } = download;
   const [{ deployment, currency }, buyer, head] = await Promise.all([
     runtime.chain(),
@@ -82,12 +79,7 @@ async function draft(download: Download, { layout, plan }: PaidChoice): Promise<
   const id = dealId(deployment, deal);
   const proposals: Proposal[] = [];
   for (const [lot, { end }] of ranges.entries()) {
-    const ackZero = await signAck(
-      buyer,
-      { deployment, deal: id, lot },
-      0n,
-      stateAt(layout, download.coverage as Coverage, end),
-    );
+    const ackZero = await signAck(buyer, { deployment, deal: id, lot }, 0n, boundaryState(layout, end) ?? endState);
     proposals.push({ deal, salt, layout, ranges, lot, ackZero, ticket: toHex(randomBytes(32)) });
   }
 
@@ -131,7 +123,7 @@ export function abandon(download: Download, id: Hex): void {
 }
 
 /** Gets every seller's signature and stores it. Returns the deal's id, or who refused. */
-export async function shakeHands(download: Download, choice: PaidChoice, signal: AbortSignal): Promise<Hex | Refusals> {
+async function shakeHands(download: Download, choice: PaidChoice, signal: AbortSignal): Promise<Hex | Refusals> {
   const { home } = download.runtime;
   const sellers = choice.plan.lots.map(({ candidate }) => candidate);
   const { id, proposals } = await draft(download, choice);
@@ -209,5 +201,45 @@ export async function openDeal(download: Download, id: Hex, signal: AbortSignal)
       lots.map((lot) => home.lots.update(lot, () => ({ signature: undefined, refused: true }))),
     );
     throw error;
+  }
+}
+
+/** The sellers whose collateral went to other deals, or was withdrawn, between their signing and the opening. */
+async function shortSellers({ runtime }: Download, { plan }: PaidChoice, error: FileBountyError): Promise<Refusals> {
+  const named = plan.lots.filter(
+    ({ seller }) => error.code === "insufficient-collateral" && error.message.includes(seller),
+  );
+  if (named.length > 0) return new Map(named.map(({ seller }) => [seller, error]));
+  // A transaction that failed only once it was mined tells no reason.
+  const chain = await runtime.chain();
+  const refusals: Refusals = new Map();
+  for (const { seller, sellerDeposit } of plan.lots) {
+    if ((await chain.account(seller)).free >= sellerDeposit) continue;
+    const message = `Seller ${seller} no longer has the free collateral for this deal.`;
+    refusals.set(seller, new FileBountyError("insufficient-collateral", message, { cause: error }));
+  }
+  if (refusals.size === 0) throw error;
+  return refusals;
+}
+
+/** Shakes hands and opens the deal, or else returns who stood in the way. Only `opening` interrupts a signed deal. */
+export async function makeDeal(
+  download: Download,
+  choice: PaidChoice,
+  signal: AbortSignal,
+  opening: AbortSignal,
+): Promise<Refusals> {
+  await download.begin(choice.layout, choice.target);
+  // The new lot ends where the old one stopped, so that much must survive a crash.
+  if (download.verified > 0) await download.checkpoint();
+  const id = await shakeHands(download, choice, signal);
+  if (typeof id !== "string") return id;
+  try {
+    await openDeal(download, id, opening);
+    return new Map();
+  } catch (error) {
+    const isRefused = !download.opening.has(id);
+    if (!isRefused || !hasCode(error, "insufficient-collateral", "reverted", "transaction-failed")) throw error;
+    return shortSellers(download, choice, error);
   }
 }

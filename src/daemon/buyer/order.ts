@@ -1,6 +1,8 @@
 /** Turns what the user asked for into a download's record, which may be one that is under way. */
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import type { Chain } from "../../chain/chain.js";
+import type { Hex } from "../../crypto/hex.js";
 import { contactsOf } from "../../net/contact.js";
 import { deploymentKey, MAX_LOTS } from "../../protocol/deal.js";
 import { FileBountyError } from "../../protocol/errors.js";
@@ -15,6 +17,8 @@ import type { BuyOrder } from "../operations.js";
 import { amountOf } from "../own-terms.js";
 import type { Runtime } from "../runtime.js";
 import type { Amount } from "../settings.js";
+import { standingBounty } from "../stakes.js";
+import { Download } from "./download.js";
 
 function usage(message: string): FileBountyError {
   return new FileBountyError("usage", message);
@@ -63,28 +67,22 @@ function retarget(partial: PartialRecord, output: DownloadRecord["output"]): Par
   );
 }
 
-export async function recordFor(runtime: Runtime, order: BuyOrder): Promise<DownloadRecord> {
+/** The download of this file that is under way. A bounty that ended unfilled leaves neither its limit nor consent. */
+function underWay({ home }: Runtime, hash: Hex): DownloadRecord | undefined {
+  const record = home.downloads.get(hash);
+  if (!record || standingBounty(home, hash)) return record;
+  const { partial, saved, deals, earlierDeals } = record;
+  return partial || saved || deals.length + earlierDeals.length > 0 ? { ...record, bountyFor: undefined } : undefined;
+}
+
+/** Without the order's amounts, which only a chain can give a meaning. */
+function recordFor(runtime: Runtime, order: BuyOrder): DownloadRecord {
   const { wanted, sellers, bountyFor, timeout, patience, proof, chunkSize, peers = [] } = order;
-  const before = runtime.home.downloads.get(wanted.hash);
+  const before = underWay(runtime, wanted.hash);
   const stays = order.outputByDefault && before?.partial && isFolder(dirname(before.partial.target));
   const output = stays ? before.output : outputOf(order);
-  await checkDeployment(runtime, wanted);
-  // Without a chain only free files can be had, and any limit allows those.
-  const inCurrency = async (amount: Amount | undefined) => {
-    if (amount === undefined) return undefined;
-    const chain = isZero(amount) ? undefined : await runtime.chainIfAny();
-    return chain ? amountOf(amount, chain.currency) : 0n;
-  };
-  const [maxPrice, reserve] = [await inCurrency(order.maxPrice), await inCurrency(order.reserve)];
-  if (
-    order.unattended &&
-    (maxPrice ?? before?.maxPrice) === undefined &&
-    (await runtime.chainIfAny())?.embedded === false
-  ) {
-    throw usage("On a real chain, buying without being asked needs a limit. Add --max-price.");
-  }
   const record: DownloadRecord = {
-    ...{ wanted, output, peers, sellers, bountyFor, timeout, patience, proof, chunkSize, maxPrice, reserve },
+    ...{ wanted, output, peers, sellers, bountyFor, timeout, patience, proof, chunkSize },
     ...{ approved: false, deals: [], earlierDeals: [], falseFingerprints: before?.falseFingerprints ?? [] },
   };
   if (!before) return record;
@@ -93,11 +91,33 @@ export async function recordFor(runtime: Runtime, order: BuyOrder): Promise<Down
     ...record,
     wanted: { ...before.wanted, ...wanted, peers: [...new Set([...wanted.peers, ...before.wanted.peers])] },
     peers: [...new Set([...peers, ...before.peers])],
-    maxPrice: maxPrice ?? before.maxPrice,
+    maxPrice: before.maxPrice,
+    reserve: before.reserve,
     bountyFor: bountyFor ?? before.bountyFor,
-    approved: before.approved && (maxPrice ?? before.maxPrice) === before.maxPrice,
+    approved: before.approved,
     deals: before.deals,
     earlierDeals: before.earlierDeals,
     partial: before.partial && (stays ? before.partial : retarget(before.partial, output)),
   };
+}
+
+function applyAmounts(record: DownloadRecord, order: BuyOrder, { currency, embedded }: Chain): void {
+  const maxPrice = order.maxPrice === undefined ? record.maxPrice : amountOf(order.maxPrice, currency);
+  if (order.unattended && maxPrice === undefined && !embedded) {
+    throw usage("On a real chain, buying without being asked needs a limit. Add --max-price.");
+  }
+  if (order.reserve !== undefined) record.reserve = amountOf(order.reserve, currency);
+  record.approved &&= maxPrice === record.maxPrice;
+  record.maxPrice = maxPrice;
+}
+
+/** Free files need no chain. If there is none now, the order's amounts are applied once there is. */
+export async function downloadFor(runtime: Runtime, order: BuyOrder): Promise<Download> {
+  const record = recordFor(runtime, order);
+  await checkDeployment(runtime, order.wanted);
+  const download = new Download(runtime, record, (chain) => applyAmounts(record, order, chain));
+  const hasAmounts = order.unattended || order.maxPrice !== undefined || order.reserve !== undefined;
+  if (hasAmounts && (await runtime.chainIfAny())) await download.chain();
+  else if (order.maxPrice !== undefined) record.approved = false;
+  return download;
 }

@@ -26,8 +26,8 @@ export type Search = {
   peers: Contact[];
   /** From a link, or sellers that have called. */
   hints: Contact[];
-  /** How many usable quotes are enough. */
-  enough: number;
+  /** Whether these usable quotes will do. */
+  isEnough(found: Found[]): boolean;
   /** Why a quote is of no use, if so. */
   faultOf(found: Found): Promise<string | undefined>;
   signal: AbortSignal;
@@ -50,7 +50,7 @@ async function inquire(runtime: Runtime, contact: Contact, hash: Hex, signal: Ab
 }
 
 export async function findQuotes(runtime: Runtime, chain: Chain | undefined, search: Search): Promise<Findings> {
-  const { hash, peers, hints, enough } = search;
+  const { hash, peers, hints, isEnough } = search;
   const network = await runtime.network();
   const scope = scopeOf(search.signal);
   const { signal } = scope;
@@ -81,7 +81,7 @@ export async function findQuotes(runtime: Runtime, chain: Chain | undefined, sea
       else if (!signal.aborted) findings.found.push(found);
     } catch (error) {
       if (!hasCode(error, "peer-unreachable", "peer-refused", "peer-misbehaved")) throw error;
-      if (named) findings.reasons.push(error.message);
+      if (named || error.message.includes("--allow-private")) findings.reasons.push(error.message);
     }
   };
   const ask = (contact: Contact, named = false) => {
@@ -100,7 +100,7 @@ export async function findQuotes(runtime: Runtime, chain: Chain | undefined, sea
   const settle = async (milliseconds: number) => {
     let until = Date.now() + milliseconds;
     while (pending > 0 && Date.now() < until) {
-      if (findings.found.length >= enough) until = Math.min(until, Date.now() + GRACE_MS);
+      if (isEnough(findings.found)) until = Math.min(until, Date.now() + GRACE_MS);
       await bell.wait(until - Date.now(), signal);
     }
   };
@@ -108,7 +108,7 @@ export async function findQuotes(runtime: Runtime, chain: Chain | undefined, sea
   try {
     for (const contact of peers) ask(contact, true);
     await settle(QUOTE_MS);
-    if (findings.found.length < enough) {
+    if (!isEnough(findings.found)) {
       for (const contact of hints) ask(contact, true);
       track(lookAround());
       await settle(SEARCH_MS);

@@ -1,134 +1,136 @@
-/** Gets a missing range on its way: searches, chooses, asks the user, and opens a deal or starts a free transfer. */
-import type { Chain } from "../../chain/chain.js";
-import { bare } from "../../crypto/hex.js";
-import { type Contact, contactsOf } from "../../net/contact.js";
-import { type Address, deploymentKey } from "../../protocol/deal.js";
+/** Gets what a download needs on its way: quotes, a choice, the user's word, and then a deal or a free transfer. */
+import type { Contact } from "../../net/contact.js";
+import type { Address } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { bytesIn, type Range } from "../../protocol/layout.js";
+import type { Refusal } from "../../protocol/messages.js";
 import { BUYER_PATIENCE } from "../../protocol/moves.js";
 import { mostLots, splitRange } from "../../protocol/plan.js";
-import { fingerprintDigest, isIdentityOf } from "../../protocol/signing.js";
-import { max, sum } from "../../protocol/terms.js";
-import { formatAmount } from "../../protocol/text/amounts.js";
+import { lotOf } from "../../protocol/records.js";
 import { existsError, isTaken } from "../../store/output.js";
 import type { Asking } from "../events.js";
-import { checkFunds } from "../own-terms.js";
-import { standingBounty } from "../stakes.js";
 import { pause } from "../waits.js";
-import { type Choice, choose, type Need, type PaidChoice } from "./choose.js";
+import { Approval } from "./approval.js";
+import { type Choice, choose, type FreeChoice } from "./choose.js";
 import type { Download } from "./download.js";
 import { sizeIfSame } from "./existing.js";
-import { openDeal, type Refusals, shakeHands } from "./opening.js";
-import { questionFor } from "./question.js";
-import { type Found, findQuotes } from "./search.js";
+import { isSameNeed, type Need, needOf } from "./need.js";
+import { makeDeal, type Refusals } from "./opening.js";
+import { gatherQuotes } from "./quotes.js";
+import type { Found } from "./search.js";
 import type { Transfers } from "./transfers.js";
 
 /** Free sellers cost no gas, so a large file is taken from several: one for each this many bytes. */
 const FREE_SELLERS = { most: 4, bytesEach: 32 * 1024 * 1024 };
 /** Between tries at a seller whose collateral or line is taken up, in poll intervals. Spread, so buyers do not herd. */
 const BUSY_WAIT = { least: 1, spread: 4 };
+const MAX_CALLERS = 32;
+
+function refusalOf(error: FileBountyError): Refusal | undefined {
+  return (error as { refusal?: Refusal }).refusal;
+}
+
+/** Whether the same seller may well sign a moment later. */
+function isBusy(error: FileBountyError): boolean {
+  return error.code === "insufficient-collateral" || refusalOf(error) === "busy";
+}
+
+function noDeal(refusals: Refusals): FileBountyError {
+  const error = [...refusals.values()].at(-1) as FileBountyError;
+  const code = refusalOf(error) === "collateral" ? "insufficient-collateral" : error.code;
+  return new FileBountyError(code, `${error.message.replace(/\.?$/, ".")} Nothing was paid; try again later.`);
+}
 
 export class Shopper {
-  /** Sellers that have answered a bounty. */
-  readonly callers = new Map<string, Contact>();
-  /** Sellers not to use in this purchase, with why. */
-  readonly avoided = new Map<Address, FileBountyError>();
   readonly #download: Download;
   readonly #transfers: Transfers;
-  /** The most that the user has said yes to for the deal being made, and the least that they have said no to. */
-  #agreed: bigint | undefined;
-  #declined: bigint | undefined;
+  readonly #approval: Approval;
+  readonly #callers = new Map<string, Contact>();
+  readonly #shunned = new Map<Address, string>();
 
   constructor(download: Download, transfers: Transfers) {
     this.#download = download;
     this.#transfers = transfers;
+    this.#approval = new Approval(download);
   }
 
-  async #faultOf({ quote, contact }: Found, chain: Chain | undefined, named: Contact[]): Promise<string | undefined> {
-    const { runtime, record } = this.#download;
-    const { fingerprint, price, terms } = quote;
-    const digest = fingerprintDigest(fingerprint);
-    if (record.falseFingerprints.includes(digest)) return "A seller's fingerprint has been shown to be false.";
-    if (
-      (record.wanted.fingerprint ?? digest) !== digest ||
-      (record.wanted.size ?? fingerprint.size) !== fingerprint.size
-    ) {
-      return "A seller's fingerprint or size is not the link's.";
-    }
-    if (price === 0n) return this.#transfers.dropped.get(contact.peer);
-    // Throws the reason why there is no chain.
-    const { deployment } = chain ?? (await runtime.chain());
-    if (!terms || !(await isIdentityOf(terms.seller, terms.deployment, contact.peer, terms.identity))) {
-      return "A seller's quote is not signed by the address that it names.";
-    }
-    if (deploymentKey(terms.deployment) !== deploymentKey(deployment)) {
-      return `A seller uses contract ${terms.deployment.contract} on chain ${terms.deployment.chainId}. If you trust that, choose it with --rpc and --contract.`;
-    }
-    if (terms.seller === (await runtime.account()).address)
-      return "The only seller has this home's own key. Buy with another --home.";
-    if (runtime.home.lots.isOffender(terms.seller) && !named.some(({ peer }) => peer === contact.peer)) {
-      return `Seller ${terms.seller} is avoided after a dispute. Name it with --peer to buy from it all the same.`;
-    }
-    return this.avoided.get(terms.seller)?.message;
+  /** Remembers a seller that has answered a bounty. */
+  heardFrom(contact: Contact): void {
+    this.#callers.delete(contact.peer);
+    this.#callers.set(contact.peer, contact);
+    if (this.#callers.size > MAX_CALLERS) this.#callers.delete(this.#callers.keys().next().value as string);
   }
 
-  async #search(signal: AbortSignal): Promise<Found[]> {
-    const { runtime, record, hash } = this.#download;
-    const [network, chain] = await Promise.all([runtime.network(), runtime.chainIfAny()]);
-    const [peers, linked] = [contactsOf(record.peers), contactsOf(record.wanted.peers)];
-    // A link comes from a seller, so on a real chain its addresses get no more trust than the directory's.
-    network.trust(chain && !chain.embedded ? peers : [...peers, ...linked]);
-    const hints = [...linked, ...this.callers.values()];
-    const faultOf = (found: Found) => this.#faultOf(found, chain, peers);
-    const { found, reasons } = await findQuotes(runtime, chain, {
-      hash,
-      peers,
-      hints,
-      enough: record.sellers ?? 1,
-      faultOf,
-      signal,
-    });
-    if (found.length > 0) return found;
-    if (!chain && reasons.length === 0) await runtime.chain();
-    const remedy =
-      reasons[0] ?? "Check the hash, name a seller with --peer, or post a bounty with --bounty --max-price.";
-    throw new FileBountyError("no-seller", `Found no seller for ${bare(hash)}. ${remedy}`);
+  /** Buys no more from `seller` in this purchase. */
+  shun(seller: Address, reason: string): void {
+    this.#shunned.set(seller, reason);
   }
 
-  /** Returns once the range is on its way, or the file has turned out to be there already. */
-  async shop(need: Need, asking: Asking, opening: AbortSignal): Promise<void> {
+  #grudge({ quote, contact }: Found): string | undefined {
+    if (quote.price === 0n || !quote.terms) return this.#transfers.dropped.get(contact.peer);
+    const { seller } = quote.terms;
+    const failing = this.#download.lots().some((lot) => lotOf(lot).seller === seller && this.#transfers.isFailing(lot));
+    return failing ? `Seller ${seller} did not deliver.` : this.#shunned.get(seller);
+  }
+
+  quotes(signal: AbortSignal): Promise<Found[]> {
+    const callers = [...this.#callers.values()];
+    return gatherQuotes(this.#download, { callers, grudge: (found) => this.#grudge(found), signal });
+  }
+
+  /**
+   * Returns once the need is on its way, or has passed. Goes on without sellers that refuse, and waits for busy ones
+   * if there are no others. Once a deal is signed, only `opening` interrupts it.
+   */
+  async buyFrom(found: Found[], asking: Asking, opening: AbortSignal): Promise<void> {
     const download = this.#download;
-    let found = await this.#search(asking.signal);
     const giveUpAt = Date.now() + 1000 * (download.record.patience ?? BUYER_PATIENCE);
-    for (let told = false; ; told = true) {
-      const choice = await choose(download, found, need);
+    const refusals: Refusals = new Map();
+    const currentNeed = () => needOf(download, this.#transfers);
+    for (let need = currentNeed(); need; need = currentNeed()) {
+      const choice = await this.#chooseWithout(refusals, found, need);
+      if (!choice) {
+        if (Date.now() > giveUpAt || ![...refusals.values()].some(isBusy)) throw noDeal(refusals);
+        await this.#waitForBusy(refusals, asking.signal);
+        continue;
+      }
       if (await this.#isThere(choice)) return;
       if ("free" in choice) return this.#takeFree(choice);
-      await this.#approve(choice, asking);
-      const refusals = await this.#deal(choice, asking.signal, opening);
-      if (!refusals) return;
+      for (const [seller, { message }] of refusals)
+        download.noticeOnce(`Going on without seller ${seller}. ${message}`);
+      await this.#approval.obtain(choice, asking);
+      // A failed seller may have come back while the user was thinking.
+      if (!isSameNeed(need, currentNeed())) continue;
 
-      const busy = [...refusals].filter(([, error]) => isPassing(error) && Date.now() < giveUpAt);
-      for (const [seller, error] of refusals)
-        if (!busy.some(([other]) => other === seller)) this.avoided.set(seller, error);
-      const others = found.filter(({ quote }) => !refusals.has(quote.terms?.seller as Address));
-      const [[, reason]] = [...refusals] as [[Address, FileBountyError]];
-      if (others.length > 0) {
-        download.notice(`Going on without a seller. ${reason.message}`);
-        found = others;
-      } else if (busy.length > 0) {
-        if (!told) download.notice(`Waiting for the seller. ${reason.message}`);
-        const { pollInterval } = await download.runtime.chain();
-        await pause(pollInterval * (BUSY_WAIT.least + Math.random() * BUSY_WAIT.spread), asking.signal);
-        found = found.filter(({ quote }) => !this.avoided.has(quote.terms?.seller as Address));
-      } else {
-        const short = (reason as { refusal?: string }).refusal === "collateral";
-        throw new FileBountyError(
-          short ? "insufficient-collateral" : reason.code,
-          `${reason.message} Nothing was paid; try again later.`,
-        );
+      const refused = await makeDeal(download, choice, asking.signal, opening);
+      if (refused.size === 0) return;
+      for (const [seller, error] of refused) {
+        refusals.set(seller, error);
+        if (error.code === "peer-misbehaved") this.shun(seller, error.message);
       }
     }
+  }
+
+  /** Nothing if the sellers that have not refused will not do. */
+  async #chooseWithout(refusals: Refusals, found: Found[], need: Need): Promise<Choice | undefined> {
+    if (refusals.size === 0) return choose(this.#download, found, need);
+    const others = found.filter(({ quote }) => !refusals.has(quote.terms?.seller as Address));
+    try {
+      const choice = await choose(this.#download, others, need);
+      return "plan" in choice && choice.overBudget && [...refusals.values()].some(isBusy) ? undefined : choice;
+    } catch (error) {
+      if (hasCode(error, "no-seller", "disk-full")) return undefined;
+      throw error;
+    }
+  }
+
+  async #waitForBusy(refusals: Refusals, signal: AbortSignal): Promise<void> {
+    for (const [seller] of [...refusals].filter(([, error]) => isBusy(error))) {
+      this.#download.noticeOnce(`Waiting for seller ${seller}, which is busy with other buyers.`);
+      refusals.delete(seller);
+    }
+    const { pollInterval } = await this.#download.runtime.chain();
+    await pause(pollInterval * (BUSY_WAIT.least + Math.random() * BUSY_WAIT.spread), signal);
   }
 
   /** The name may have become known only now, from a seller. */
@@ -141,73 +143,14 @@ export class Shopper {
     return true;
   }
 
-  async #takeFree({ layout, range, target, free }: Extract<Choice, { free: Found[] }>): Promise<void> {
+  async #takeFree({ layout, range, target, free }: FreeChoice): Promise<void> {
     const download = this.#download;
+    if (download.isWhole || download.record.saved) return;
     const bySize = Math.min(FREE_SELLERS.most, Math.ceil(bytesIn(layout, range) / FREE_SELLERS.bytesEach) || 1);
     const sellers = free.slice(0, Math.min(download.record.sellers ?? bySize, mostLots(layout, range)));
     await download.begin(layout, target);
-    const ranges = splitRange(
-      layout,
-      range,
-      sellers.map(({ quote }) => quote),
-    );
+    const quotes = sellers.map(({ quote }) => quote);
+    const ranges = splitRange(layout, range, quotes);
     for (const [i, { contact }] of sellers.entries()) this.#transfers.fetchFree(contact, layout, ranges[i] as Range);
   }
-
-  async #approve(choice: PaidChoice, { confirm, signal }: Asking): Promise<void> {
-    const download = this.#download;
-    const { runtime, record } = download;
-    const { plan, overBudget, gas } = choice;
-    const chain = await runtime.chain();
-    const tooDear = () => {
-      const [price, limit] = [plan.price, record.maxPrice ?? 0n].map((amount) => formatAmount(amount, chain.currency));
-      const what =
-        download.committed() === 0n
-          ? `The lowest price is ${price}, above`
-          : `Another seller would add ${price}, which passes`;
-      return new FileBountyError("price-too-high", `${what} the limit of ${limit}. Raise --max-price to buy it.`);
-    };
-    if (overBudget && download.committed() === 0n) throw tooDear();
-
-    const [units, { address }] = await Promise.all([chain.tradeGas(plan.lots.length), runtime.account()]);
-    const escrow = sum(plan.lots.map((lot) => lot.price + lot.buyerDeposit));
-    const amount = max(0n, escrow - (standingBounty(runtime.home, download.hash)?.escrow ?? 0n));
-    await checkFunds(chain, gas, { address, amount, gas: units, purpose: "Buying, with its deposit" });
-    if (record.approved && record.maxPrice !== undefined && !overBudget) return;
-    if (this.#agreed !== undefined && plan.price <= this.#agreed) return;
-
-    const refused = this.#declined !== undefined && plan.price >= this.#declined;
-    if (refused || !(await confirm(questionFor(download, chain, choice, units), signal))) {
-      this.#declined = plan.price;
-      throw overBudget
-        ? tooDear()
-        : new FileBountyError("not-confirmed", "Nothing was bought, since the price was not agreed to.");
-    }
-    this.#agreed = plan.price;
-    record.approved = true;
-  }
-
-  /** Nothing if the deal is open. From the signing on, only the end of the purchase itself interrupts it. */
-  async #deal(choice: PaidChoice, signal: AbortSignal, opening: AbortSignal): Promise<Refusals | undefined> {
-    const download = this.#download;
-    await download.begin(choice.layout, choice.target);
-    // The new lot ends where the old one stopped, so that much must survive a crash.
-    if (download.verified > 0) await download.checkpoint();
-    const signed = await shakeHands(download, choice, signal);
-    if (typeof signed !== "string") return signed;
-    try {
-      await openDeal(download, signed, opening);
-      this.#agreed = undefined;
-      return undefined;
-    } catch (error) {
-      if (!hasCode(error, "insufficient-collateral")) throw error;
-      const blamed = choice.plan.lots.filter(({ seller }) => error.message.includes(seller));
-      return new Map((blamed.length > 0 ? blamed : choice.plan.lots).map(({ seller }) => [seller, error]));
-    }
-  }
-}
-
-/** Whether the same seller may well sign a moment later. */
-function isPassing(error: FileBountyError): boolean {
-  return error.code === "insufficient-collateral" || (error as { refusal?: string }).refusal === "busy";
 }

@@ -7,7 +7,7 @@ import type { Layout, Range } from "../../protocol/layout.js";
 import { BAD_CHUNKS_TO_REPORT, BUYER_PATIENCE, patienceOf } from "../../protocol/moves.js";
 import { isCalledOff, isWhole, keyOf, type LotRecord } from "../../protocol/records.js";
 import { pause, type Scope, scopeOf } from "../waits.js";
-import type { Download } from "./download.js";
+import { type Download, isSameLayout } from "./download.js";
 import { reachSeller } from "./reach.js";
 import { type Reception, receiveFree, receiveLot } from "./receive.js";
 
@@ -42,7 +42,7 @@ export class Transfers {
   readonly #tasks = new Map<unknown, Promise<void>>();
   readonly #tried = new Set<string>();
   readonly #unburied = new Set<string>();
-  readonly #free = new Set<Range>();
+  readonly #free = new Map<Range, Layout>();
 
   /** One that is not `persistent` leaves a lot alone once a try has made no progress. */
   constructor(download: Download, { persistent, signal }: { persistent: boolean; signal: AbortSignal }) {
@@ -55,8 +55,8 @@ export class Transfers {
     return this.#tasks.size;
   }
 
-  get freeRanges(): Range[] {
-    return [...this.#free];
+  freeRanges(layout: Layout): Range[] {
+    return [...this.#free].filter(([, own]) => isSameLayout(own, layout)).map(([range]) => range);
   }
 
   #patience(record?: LotRecord): number {
@@ -66,7 +66,7 @@ export class Transfers {
 
   /** Whether to stop counting on this lot for the file. */
   isFailing(record: LotRecord): boolean {
-    if (record.failure === undefined || isWhole(record)) return false;
+    if (record.failure === undefined || record.ending || isWhole(record)) return false;
     if (record.state?.phase !== "open" || (record.badChunks ?? 0) >= BAD_CHUNKS_TO_REPORT) return true;
     const idle = this.#download.runtime.now() - record.progressAt;
     return !this.#unburied.has(keyOf(record)) && idle >= Math.min(this.#patience(record), FAILOVER_SECONDS);
@@ -148,7 +148,7 @@ export class Transfers {
 
   /** Fetches `range` of a free file. If the seller stops making progress, the range is missing again. */
   fetchFree(contact: Contact, layout: Layout, range: Range): void {
-    this.#free.add(range);
+    this.#free.set(range, layout);
     this.#start(range, () => this.#keepFetchingFree(contact, layout, range).finally(() => this.#free.delete(range)));
   }
 

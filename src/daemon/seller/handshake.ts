@@ -25,8 +25,18 @@ export const UNOPENED = { anyone: 256, perFundedBuyer: 4, all: 4096 };
 const GAS_PRICE_LIFE_MS = 30_000;
 /** In poll intervals: how long a signed deal is expected to open in, during which others wait rather than race it. */
 const HOLD = 8;
+/** Well within the time that a buyer waits for an acceptance. */
+const LONGEST_TURN_MS = 20_000;
+
+/** Whether the seller's line could carry this deal beside its uploads and `others` more. */
+export type LineCheck = (others: number) => boolean;
 
 type Means = { now: number; free: bigint; locked: bigint; gas: bigint; funds: Map<Address, bigint> };
+
+function isFunded(terms: LotTerms, { funds }: Means): boolean {
+  const { price, buyerDeposit } = lotOf(terms);
+  return (funds.get(terms.deal.buyer) ?? 0n) >= price + buyerDeposit;
+}
 
 /** The identity under which priced files are sold. */
 export class Dealer {
@@ -35,7 +45,8 @@ export class Dealer {
   readonly #chain: Chain;
   readonly #account: LocalAccount;
   readonly #means: (buyer: Address) => Promise<Means>;
-  readonly #holds = new Map<Hex, { amount: bigint; until: number }>();
+  /** For each buyer, its newest deal that is expected to open. */
+  readonly #holds = new Map<Address, { id: Hex; amount: bigint; until: number }>();
   #gas: { prices: Promise<GasPrices>; at: number } | undefined;
   #warnedAt = 0;
 
@@ -83,8 +94,8 @@ export class Dealer {
   }
 
   /** The deal is open, so the contract's own figure for free collateral now counts it. */
-  opened(id: Hex): void {
-    this.#holds.delete(id);
+  opened({ id, deal }: LotTerms): void {
+    if (this.#holds.get(deal.buyer)?.id === id) this.#holds.delete(deal.buyer);
   }
 
   #turnAway(code: "insufficient-funds" | "insufficient-collateral", message: string): void {
@@ -95,33 +106,40 @@ export class Dealer {
 
   #checkRoom(terms: LotTerms, means: Means): void {
     const { all, ofBuyer } = this.#runtime.home.lots.countUnopened(terms.deal.buyer);
-    const funded = (means.funds.get(terms.deal.buyer) ?? 0n) >= lotOf(terms).price;
+    const funded = isFunded(terms, means);
     if (all < UNOPENED.anyone || (funded && ofBuyer < UNOPENED.perFundedBuyer && all < UNOPENED.all)) return;
     throw new Refuse("busy", "too many deals are waiting to be opened");
   }
 
-  /** Waits briefly for deals that are about to take the same collateral, so that their buyers do not race for it. */
-  async #claimCollateral(terms: LotTerms, first: Means): Promise<void> {
-    const [chain, { signal }] = [this.#chain, this.#runtime];
-    const amount = stakeOf(terms);
-    const holdMs = HOLD * chain.pollInterval;
-    const patientUntil = Date.now() + Math.min(holdMs, 20_000);
-    for (let { free, locked } = first; ; { free, locked } = await this.#means(terms.deal.buyer)) {
-      if (free < amount) {
-        if (free + locked >= amount) throw new Refuse("busy", "its collateral is locked in other sales");
-        const needed = formatRoughly(amount, chain.currency);
-        this.#turnAway(
-          "insufficient-collateral",
-          `the sale needs ${needed} of collateral. Run \`filebounty wallet deposit\`.`,
-        );
-        throw new Refuse("collateral", `it has less than the ${needed} of collateral that the sale needs`);
-      }
-      for (const [id, { until }] of this.#holds) if (until < Date.now()) this.#holds.delete(id);
+  #checkCollateral(amount: bigint, { free, locked }: Means): void {
+    if (free >= amount) return;
+    if (free + locked >= amount) throw new Refuse("busy", "its collateral is locked in other sales");
+    const needed = formatRoughly(amount, this.#chain.currency);
+    this.#turnAway(
+      "insufficient-collateral",
+      `the sale needs ${needed} of collateral. Run \`filebounty wallet deposit\`.`,
+    );
+    throw new Refuse("collateral", `it has less than the ${needed} of collateral that the sale needs`);
+  }
+
+  /**
+   * Waits briefly for deals that are about to take the same collateral or line, so that their buyers do not race.
+   * A buyer without the money neither waits nor is waited for, and a buyer with it is waited for only once.
+   */
+  async #takeTurn(terms: LotTerms, first: Means, lineCarries: LineCheck): Promise<void> {
+    const [{ pollInterval }, { buyer }, amount] = [this.#chain, terms.deal, stakeOf(terms)];
+    const patientUntil = Date.now() + Math.min(HOLD * pollInterval, LONGEST_TURN_MS);
+    for (let means = first; ; means = await this.#means(buyer)) {
+      this.#checkCollateral(amount, means);
+      if (!lineCarries(0)) throw new Refuse("busy", "it has as many buyers as it can serve");
+      if (!isFunded(terms, means)) return;
+      for (const [other, { until }] of this.#holds)
+        if (until < Date.now() || other === buyer) this.#holds.delete(other);
       const held = sum([...this.#holds.values()].map((hold) => hold.amount));
-      if (free - held >= amount || Date.now() > patientUntil) break;
-      await pause(chain.pollInterval / 2, signal);
+      if ((means.free - held >= amount && lineCarries(this.#holds.size)) || Date.now() > patientUntil) break;
+      await pause(pollInterval / 2, this.#runtime.signal);
     }
-    this.#holds.set(terms.id, { amount, until: Date.now() + holdMs });
+    this.#holds.set(buyer, { id: terms.id, amount, until: Date.now() + HOLD * pollInterval });
   }
 
   /** Ack zero's witness, read from a copy that is still as it was indexed. */
@@ -134,7 +152,7 @@ export class Dealer {
   }
 
   /** Returns the signature that lets the buyer open the deal. */
-  async accept(proposal: Proposal): Promise<Hex> {
+  async accept(proposal: Proposal, lineCarries: LineCheck): Promise<Hex> {
     const { home, settings } = this.#runtime;
     const { deployment, currency, gasCurrency } = this.#chain;
     const { deal, layout, lot, ackZero, ticket } = proposal;
@@ -185,7 +203,7 @@ export class Dealer {
     };
     this.#checkRoom(terms, means);
     const witness = await this.#witnessFor(proposal, range);
-    await this.#claimCollateral(terms, means);
+    await this.#takeTurn(terms, means, lineCarries);
     home.database.transaction(() => {
       this.#checkRoom(terms, means);
       home.lots.add(terms, { ack: { ...ackZero, frontier: range.end }, witness, progressAt: means.now });

@@ -96,17 +96,24 @@ export class Seller {
     return { type: "quote", fingerprint, price: item.price, name: item.name, rate, multiaddrs, terms };
   }
 
+  /** Whether one more buyer can be served beside the present ones and `others`. */
+  #lineCarries(chunkSize: number, others = 0): boolean {
+    const [{ rate }, ahead] = [this.throttle, this.uploads + others];
+    const tooSlow = rate > 0 && ahead > 0 && (chunkSize * (ahead + 1)) / rate > SLOWEST_CHUNK_SECONDS;
+    return !tooSlow && ahead < MAX_UPLOADS;
+  }
+
   #checkLoad(chunkSize: number): void {
-    const share = this.throttle.rate / (this.uploads + 1);
-    const tooSlow = share > 0 && this.uploads > 0 && chunkSize / share > SLOWEST_CHUNK_SECONDS;
-    if (tooSlow || this.uploads >= MAX_UPLOADS) throw new Refuse("busy", "it has as many buyers as it can serve");
+    if (!this.#lineCarries(chunkSize)) throw new Refuse("busy", "it has as many buyers as it can serve");
   }
 
   async #accept(proposal: MessageOf<"proposal">): Promise<Message> {
     const hash = proposal.layout.states.at(-1) as Hex;
     if (!this.#catalog.find(hash)?.price) throw new Refuse("unknown", "it does not sell that file");
-    this.#checkLoad(proposal.layout.chunkSize);
-    return { type: "acceptance", signature: await (await this.dealer()).accept(proposal) };
+    const { chunkSize } = proposal.layout;
+    this.#checkLoad(chunkSize);
+    const lineCarries = (others: number) => this.#lineCarries(chunkSize, others);
+    return { type: "acceptance", signature: await (await this.dealer()).accept(proposal, lineCarries) };
   }
 
   #lotFor({ deal, ticket }: { deal: Hex; ticket: Hex }): LotRecord {
@@ -156,7 +163,7 @@ export class Seller {
     const runtime = this.#runtime;
     const signed = this.#lotFor(fetch);
     const state = await this.#buried(signed, runtime.signal);
-    (await this.dealer()).opened(signed.id);
+    (await this.dealer()).opened(signed);
     // Later phases are left for the watcher to store, so that it sees them as news.
     const opened = { state: { ...state, phase: "open" as const, deadline: 0 }, progressAt: runtime.now() };
     const record = runtime.home.lots.update(signed, (current) => (current.state ? undefined : opened));
