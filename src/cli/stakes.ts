@@ -17,7 +17,8 @@ function describe(stake: Stake): string {
     return `${amount} is in the bounty for ${stake.hash}, until ${formatTime(stake.expiry)}.`;
   const where = `${amount} is at stake in deal ${stake.deal.slice(0, 10)}, lot ${stake.lot}`;
   if (stake.deadline) return `${where}, which is ${stake.phase} until ${formatTime(stake.deadline)}.`;
-  return `${where}, until it closes. An accusation would leave ${formatDuration(stake.timeout)} to respond.`;
+  const due = formatTime(Math.floor(Date.now() / 1000) + stake.timeout);
+  return `${where}, until it closes. An accusation made now would need a response by ${due}.`;
 }
 
 export function describeStakes(stakes: Stake[]): string {
@@ -46,4 +47,8 @@ export function watchAdvice(stakes: Stake[]): string {
   const often =
     timeouts.length > 0 ? `at least every ${formatDuration(Math.floor(Math.min(...timeouts) / 4))}` : "now and then";
   return `keep \`filebounty watch\` running, or run \`filebounty watch --once\` ${often}.`;
+}
+
+export function safekeeping(home: string, stakes: Stake[]): string {
+  return hasDaemon(home) ? "The daemon is watching." : `To keep it safe, ${watchAdvice(stakes)}`;
 }

@@ -1,21 +1,21 @@
 /** The protocol's moves by hand. Each shows what it can pay out, and asks first. */
 import { type LotState, type Outcome, outcomeOf } from "../protocol/deal.js";
-import { FileBountyError } from "../protocol/errors.js";
-import { type DisputeMove, type DueMove, moveFault } from "../protocol/moves.js";
+import { FileBountyError, hasCode } from "../protocol/errors.js";
+import { challengeOf, type DisputeMove, type DueMove, moveFault } from "../protocol/moves.js";
 import { payout } from "../protocol/payouts.js";
-import { type LotRecord, lotIdOf, lotOf, stakeOf } from "../protocol/records.js";
+import { isWhole, type LotRecord, lotIdOf, lotOf, stakeOf } from "../protocol/records.js";
 import { isReleaseSignedBy } from "../protocol/signing.js";
 import { formatRoughly } from "../protocol/text/amounts.js";
 import { printable } from "../protocol/text/names.js";
 import { formatDuration } from "../protocol/text/units.js";
 import { withdrawBounty } from "./buyer/bounty.js";
 import { reachSeller } from "./buyer/reach.js";
-import { findLots } from "./deals.js";
+import { findLots, isLost } from "./deals.js";
 import type { Asking } from "./events.js";
 import type { Runtime } from "./runtime.js";
 import { standingBounty } from "./stakes.js";
-import { isOn } from "./watcher/observe.js";
-import { challengeOf, Responder } from "./watcher/respond.js";
+import { isOn, newsOf } from "./watcher/observe.js";
+import { Responder } from "./watcher/respond.js";
 import { Watcher } from "./watcher/watcher.js";
 
 const ANSWER_MS = 30_000;
@@ -36,14 +36,15 @@ function endingsOf(move: DisputeMove, record: LotRecord): Ending[] {
         contested("If the buyer reports and you answer"),
         [`If the buyer ${silence}`, "buyer-silent", price],
       ];
-    case "finish":
-      return [
-        ["If the seller settles", "settled", price],
-        ["If it challenges a part that you lack", "buyer-silent", price],
-      ];
+    case "finish": {
+      const challenged: Ending = isWhole(record)
+        ? ["If it challenges you, at best", "refuted", 0n]
+        : ["You lack part of the lot. If the seller challenges that part", "buyer-silent", price];
+      return [["If the seller settles", "settled", price], challenged];
+    }
     case "challenge":
       return [
-        ["If the buyer answers", "refuted", challengeOf(record)[0].owed],
+        ["If the buyer answers", "refuted", challengeOf(record)?.frontier.owed ?? 0n],
         [`If the buyer ${silence}`, "buyer-silent", price],
       ];
     case "answer":
@@ -112,35 +113,62 @@ async function lotsFor(
 
 async function send(runtime: Runtime, watcher: Watcher, due: DueMove, signal: AbortSignal): Promise<void> {
   const sender = await runtime.mover();
-  for (const intent of await new Responder(runtime).send(sender, due, await runtime.head())) {
-    await sender.wait(intent, { signal });
-  }
+  const intents = await new Responder(runtime).send(sender, due, await runtime.head());
+  if (intents.length === 0)
+    throw new FileBountyError("not-allowed", "The lot has moved on meanwhile. Nothing was sent.");
+  for (const intent of intents) await sender.wait(intent, { signal });
   await watcher.look();
-  await watcher.idle();
+  // The watcher tells only of the lots that the home has.
+  for (const { id, lot } of due.records.filter(isLost)) {
+    const news = (await findLots(runtime, `${id}/${lot}`)).map(newsOf)[0];
+    if (news) runtime.emit(news);
+  }
 }
 
-export async function makeMove(runtime: Runtime, move: DisputeMove, id: string, asking: Asking): Promise<void> {
+/** Runs `task` with a watcher that only looks, and waits for the hooks that it starts. */
+async function looking(runtime: Runtime, task: (watcher: Watcher) => Promise<void>): Promise<void> {
   const watcher = new Watcher(runtime);
-  const records = await lotsFor(watcher, runtime, id, move, ({ role }, state, now) =>
-    moveFault(move, role, state, now),
-  );
-  for (const record of records) {
-    await ask(
-      runtime,
-      asking,
-      move.replace(/^./, (letter) => letter.toUpperCase()),
-      record,
-      endingsOf(move, record),
-    );
-    await send(runtime, watcher, { move, records: [runtime.home.lots.get(record) ?? record] }, asking.signal);
-  }
+  await task(watcher).finally(() => watcher.idle());
+}
+
+/** Why this home has nothing to show for a move that the contract would allow. */
+function evidenceFault(move: DisputeMove, record: LotRecord): string | undefined {
+  if (move !== "answer" && move !== "challenge") return undefined;
+  if (isLost(record)) return "its evidence is in the home that made the deal";
+  if (move === "challenge") return challengeOf(record) ? undefined : "the buyer has claimed nothing yet";
+  return record.role === "seller" && isWhole(record)
+    ? "all of it is acknowledged, so the watcher settles it"
+    : undefined;
+}
+
+export function makeMove(runtime: Runtime, move: DisputeMove, id: string, asking: Asking): Promise<void> {
+  const { lots } = runtime.home;
+  const title = move.replace(/^./, (letter) => letter.toUpperCase());
+  const faultOf = (record: LotRecord, state: LotState, now: number) =>
+    moveFault(move, record.role, state, now) ?? evidenceFault(move, record);
+  return looking(runtime, async (watcher) => {
+    for (const record of await lotsFor(watcher, runtime, id, move, faultOf)) {
+      await ask(runtime, asking, title, record, endingsOf(move, record));
+      await runtime.mover();
+      if (move === "challenge") lots.update(record, () => ({ challenging: true }));
+      await send(runtime, watcher, { move, records: [lots.get(record) ?? record] }, asking.signal);
+    }
+  });
 }
 
 /** Asks the seller for a release that owes no more than has been acknowledged, and stores it. */
 async function fetchRelease(runtime: Runtime, record: LotRecord, signal: AbortSignal): Promise<LotRecord> {
-  const channel = await reachSeller(runtime, record, runtime.settings.peers ?? [], signal);
-  await channel.send({ type: "callOff", deal: record.id, ticket: record.ticket }, { timeout: ANSWER_MS, signal });
-  const { lot, owed, signature } = await channel.expect("release", { timeout: ANSWER_MS, signal });
+  const wait = { timeout: ANSWER_MS, signal };
+  const request = async () => {
+    const channel = await reachSeller(runtime, record, runtime.settings.peers ?? [], signal);
+    await channel.send({ type: "callOff", deal: record.id, ticket: record.ticket }, wait);
+    return channel.expect("release", wait).finally(() => channel.close());
+  };
+  const { lot, owed, signature } = await request().catch((error: unknown) => {
+    if (!hasCode(error, "peer-unreachable")) throw error;
+    const message = `${error.message} A lot is called off only with its seller. Try again, or run \`filebounty dispute report ${record.id.slice(0, 10)}/${record.lot}\`.`;
+    throw new FileBountyError(error.code, message, { cause: error });
+  });
   const release = { lot, owed, signature };
   const signed = lot === record.lot && (await isReleaseSignedBy(lotOf(record).seller, lotIdOf(record), release));
   return runtime.home.lots.update(record, ({ ack }) => {
@@ -169,27 +197,23 @@ export async function cancel(runtime: Runtime, id: string, asking: Asking): Prom
     });
   }
 
-  const watcher = new Watcher(runtime);
   const faultOf = (record: LotRecord, { phase }: LotState) => {
-    if (!home.lots.get(record)) return "it was made by another home";
+    if (isLost(record)) return "it was made by another home";
     return phase === "open" ? undefined : `it is ${phase}, and a dispute cannot be called off`;
   };
-  for (const record of await lotsFor(watcher, runtime, id, "call off", faultOf)) {
-    await ask(runtime, asking, "Call off", record, [["If both sides agree", "settled", record.ack.owed]]);
-    if (record.role === "buyer") {
-      await runtime.account();
-      await send(
-        runtime,
-        watcher,
-        { move: "settle", records: [await fetchRelease(runtime, record, asking.signal)] },
-        asking.signal,
-      );
-    } else {
-      home.lots.update(record, () => ({ mayCallOff: true }));
-      runtime.emit({
-        event: "notice",
-        message: `Agreed. The lot is called off once its buyer runs \`filebounty cancel ${record.id}\`.`,
-      });
+  return looking(runtime, async (watcher) => {
+    for (const record of await lotsFor(watcher, runtime, id, "call off", faultOf)) {
+      await ask(runtime, asking, "Call off", record, [["If both sides agree", "settled", record.ack.owed]]);
+      if (record.role === "buyer") {
+        // A guardian may not call a lot off.
+        await runtime.account();
+        const released = await fetchRelease(runtime, record, asking.signal);
+        await send(runtime, watcher, { move: "settle", records: [released] }, asking.signal);
+      } else {
+        home.lots.update(record, () => ({ mayCallOff: true }));
+        const message = `Agreed. The lot is called off once its buyer runs \`filebounty cancel ${record.id}\`.`;
+        runtime.emit({ event: "notice", message });
+      }
     }
-  }
+  });
 }

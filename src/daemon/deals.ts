@@ -11,6 +11,7 @@ import { warningOf } from "./events.js";
 import { ownAddress } from "./keys.js";
 import type { LotView } from "./operations.js";
 import type { Runtime } from "./runtime.js";
+import { endingOf } from "./watcher/observe.js";
 import type { Watcher } from "./watcher/watcher.js";
 
 const NOTHING: Hex = `0x${"00".repeat(32)}`;
@@ -19,6 +20,7 @@ function whatNext(record: LotRecord, now: number, policy: Policy): string {
   const { state, ending, role, deal } = record;
   if (ending) return "nothing";
   if (!state) return `expires in ${formatDuration(Math.max(0, deal.expiry - now))} unless it is opened`;
+  if (isLost(record)) return "nothing by itself, as this home lacks the deal; `filebounty dispute` can still close it";
   const next = nextMove(record, now, policy);
   if (next && next.at <= now) return `the watcher sends ${next.move} now`;
   const unless = isWhole(record) || next?.move === "close" ? "the other side moves first" : "the transfer goes on";
@@ -44,40 +46,34 @@ function viewOf(record: LotRecord, now: number, policy: Policy): LotView {
   };
 }
 
-/** Lots that this home has lost, from the transaction that opened them. They have terms, but no evidence. */
+/** Lots that this home does not have, from the transaction that opened them. They have terms, but no evidence. */
 async function lotsFromChain(runtime: Runtime, id: Hex): Promise<LotRecord[]> {
-  const chain = await runtime.chain();
-  const [opening, [state], address] = await Promise.all([chain.openingOf(id), chain.deals([id]), ownAddress(runtime)]);
+  const [chain, head] = [await runtime.chain(), await runtime.head()];
+  const [opening, [state]] = await Promise.all([chain.openingOf(id), chain.deals([id], head.number)]);
   if (!opening || !state) return [];
+  // Anyone may look at a deal, with or without a key.
+  const address = await ownAddress(runtime).catch((error: unknown) => {
+    if (!hasCode(error, "bad-key", "key-locked")) throw error;
+  });
   const { deal } = opening;
-  const unknown = {
-    hash: NOTHING,
-    name: "(not in this home)",
-    ticket: NOTHING,
-    firstState: NOTHING,
-    progressAt: runtime.now(),
-  };
-  const empty = {
+  const shared = {
+    ...{ id, deal, deployment: chain.deployment, currency: chain.currency, progressAt: head.time },
+    ...{ hash: NOTHING, name: "not in this home", ticket: NOTHING, firstState: NOTHING },
     grid: { size: 0, chunkSize: 1 },
     range: { first: 0, end: 1 },
     ack: { owed: 0n, state: NOTHING, signature: NOTHING, frontier: 1 },
   };
   const records = deal.lots.map(({ seller }, lot): LotRecord => {
-    const role = seller === address ? "seller" : "buyer";
-    return {
-      id,
-      lot,
-      role,
-      deal,
-      deployment: chain.deployment,
-      currency: chain.currency,
-      state: state.lots[lot],
-      ...unknown,
-      ...empty,
-    };
+    const record = { ...shared, lot, role: seller === address ? "seller" : "buyer", state: state.lots[lot] } as const;
+    return { ...record, ending: endingOf(record, record.state, head) };
   });
   const own = records.filter(({ role }) => role === "seller");
   return own.length > 0 ? own : records;
+}
+
+/** Whether the lot was read back from the chain, and so has no file, acks or witnesses. */
+export function isLost({ ticket }: LotRecord): boolean {
+  return ticket === NOTHING;
 }
 
 /** `text` is a deal's id or the start of one, with `/lot` to name one lot. */

@@ -1,39 +1,68 @@
 /** `watch`: the watcher on its own, for good or for one round. */
-import { FileBountyError } from "../protocol/errors.js";
+import { FileBountyError, hasCode } from "../protocol/errors.js";
+import { lotOf } from "../protocol/records.js";
 import type { Hooks } from "./events.js";
 import { Party } from "./party.js";
+import type { Runtime } from "./runtime.js";
 import type { Settings } from "./settings.js";
 import type { Stake } from "./stakes.js";
 import { checkSignal, scopeOf, untilAborted } from "./waits.js";
+import { isOn } from "./watcher/observe.js";
+
+/** A key that the contract does not know as the party's or its guardian's only seems to protect a lot. */
+async function checkAuthority(runtime: Runtime): Promise<void> {
+  const [chain, { address }] = [await runtime.chain(), await runtime.mover()];
+  const lots = runtime.home.lots.live().filter((record) => isOn(chain, record));
+  const parties = new Set(lots.map((record) => (record.role === "buyer" ? record.deal.buyer : lotOf(record).seller)));
+  for (const party of parties) {
+    if (party === address || (await chain.account(party)).guardian === address) continue;
+    const message = `${address} is not the guardian of ${party}, so it cannot protect that address's deals. Run \`filebounty wallet guardian\` with the main key.`;
+    throw new FileBountyError("bad-key", message);
+  }
+}
 
 /** Tries each download once and makes every move that is due. A long download does not hold up other lots' moves. */
 async function round(party: Party, signal: AbortSignal): Promise<void> {
   const { runtime, watcher, buyer } = party;
-  await runtime.chain();
+  const interruptible = async <T>(task: Promise<T>) => {
+    const result = await Promise.race([task, untilAborted(signal)]);
+    checkSignal(signal);
+    return result as T;
+  };
+  await interruptible(runtime.chain());
   buyer.resume({ which: "all", until: "tried" });
   party.watch();
-  const failures = await Promise.race([buyer.resumed(), untilAborted(signal)]);
+  const failures = await interruptible(buyer.resumed());
   await party.rest();
-  const problems = await Promise.race([watcher.settle(), untilAborted(signal)]);
-  checkSignal(signal);
-  const [first] = [...(problems ?? []), ...(failures ?? [])];
-  if (first)
-    throw new FileBountyError(first.code, `The watcher could not do all that is due. ${first.message}`, {
-      cause: first,
-    });
+  const [first] = [...(await interruptible(watcher.settle())), ...failures];
+  if (first) {
+    const message = `The watcher could not do all that is due. ${first.message}`;
+    throw new FileBountyError(first.code, message, { cause: first });
+  }
+  await interruptible(checkAuthority(runtime));
 }
 
-/** Returns what is still at stake. Watching for good ends when the signal fires, and outlasts any outage but the first. */
+async function keepWatching(party: Party, signal: AbortSignal): Promise<void> {
+  const { runtime } = party;
+  const count = runtime.home.lots.live().length;
+  // With money at stake, a chain that is out of reach is a reason to keep trying. Each pass warns of it.
+  await checkAuthority(runtime).catch((error: unknown) => {
+    if (count === 0 || !hasCode(error, "chain-unreachable")) throw error;
+  });
+  runtime.emit({
+    event: "notice",
+    message: `Watching ${count} open ${count === 1 ? "lot" : "lots"}, and any new ones.`,
+  });
+  party.watch({ which: "all", until: "closed" });
+  await untilAborted(signal);
+}
+
+/** Returns what is still at stake. Watching for good ends when the signal fires. */
 export async function runWatcher(settings: Settings, once: boolean, hooks: Hooks): Promise<Stake[]> {
   const party = new Party(settings, { listens: false, onEvent: hooks.onEvent });
   const scope = scopeOf(hooks.signal);
   try {
-    if (once) await round(party, scope.signal);
-    else {
-      await party.runtime.mover();
-      party.watch({ which: "all", until: "closed" });
-      await untilAborted(scope.signal);
-    }
+    await (once ? round : keepWatching)(party, scope.signal);
   } catch (error) {
     await party.close();
     throw error;

@@ -1,5 +1,6 @@
 /** Which move is due. These rules are the stubbornness that the equilibrium rests on. */
 import type { LotState, Phase, Role } from "./deal.js";
+import type { AckAt } from "./messages.js";
 import { isCalledOff, isWhole, type LotRecord } from "./records.js";
 
 export const DISPUTE_MOVES = ["report", "stall", "finish", "challenge", "answer", "close"] as const;
@@ -66,14 +67,25 @@ function buyerMove(record: LotRecord, state: LotState, now: number, policy: Poli
   }
 }
 
+/** What a challenge would ask about, and the ack that owes more. Without that ack, the claim is the Finished state. */
+export function challengeOf(record: LotRecord): { frontier: AckAt; later?: AckAt } | undefined {
+  const { ack, earlierAck, state } = record;
+  if (state?.phase === "finished" && !isWhole(record)) return { frontier: ack };
+  return earlierAck && { frontier: earlierAck, later: ack };
+}
+
+function wantsToChallenge(record: LotRecord, state: LotState, now: number, policy: Policy): boolean {
+  if (!challengeOf(record) || moveFault("challenge", "seller", state, now)) return false;
+  // Only a buyer that was sent nothing is sure not to have the witness from this seller.
+  const baseless = state.phase === "finished" && !record.began && !isWhole(record);
+  return record.challenging === true || (policy.autoChallenge === true && baseless);
+}
+
 function sellerMove(record: LotRecord, state: LotState, now: number, policy: Policy): NextMove | undefined {
   const { phase, deadline } = state;
+  if (wantsToChallenge(record, state, now, policy)) return { move: "challenge", at: AT_ONCE };
   if (phase === "challenged") return { move: "close", at: deadline + 1 };
-  if (phase === "finished") {
-    // Only a buyer that was sent nothing is sure not to have the witness from this seller.
-    const challenge = policy.autoChallenge && !record.began && !isWhole(record) && now <= deadline;
-    return { move: challenge ? "challenge" : "settle", at: AT_ONCE };
-  }
+  if (phase === "finished") return { move: "settle", at: AT_ONCE };
   if (isWhole(record) && ["open", "reported", "stalled"].includes(phase)) {
     return { move: "settle", at: phase === "open" ? record.progressAt + settlingGrace(record) : AT_ONCE };
   }

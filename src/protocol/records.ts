@@ -1,6 +1,17 @@
 /** What one party remembers about one lot. It is all that the watcher needs. */
 import type { Hex } from "../crypto/hex.js";
-import type { Address, Currency, Deal, Deployment, Lot, LotState, Outcome, Role, SignedRelease } from "./deal.js";
+import type {
+  Address,
+  Currency,
+  Deal,
+  Deployment,
+  Lot,
+  LotState,
+  Outcome,
+  Phase,
+  Role,
+  SignedRelease,
+} from "./deal.js";
 import type { Grid, Range } from "./layout.js";
 import type { AckAt } from "./messages.js";
 import type { LotId } from "./signing.js";
@@ -39,6 +50,8 @@ export type LotProgress = {
   /** As last read from the contract. Absent while the deal is not open. */
   state?: LotState | undefined;
   ending?: Ending | undefined;
+  /** The last phase for which a process of this home ran the hook. */
+  hooked?: Phase | undefined;
 
   /** Seller: the witness for `ack`. The final ack needs none. */
   witness?: Witness | undefined;
@@ -48,6 +61,8 @@ export type LotProgress = {
   began?: boolean;
   /** Seller: its user has agreed to call the lot off. */
   mayCallOff?: boolean;
+  /** Seller: it has resolved to challenge. Data would now hand the buyer its answer, and a release its way out. */
+  challenging?: boolean;
 
   /** Buyer: where the seller was last reached. */
   contact?: { peer: string; multiaddrs: string[] };
@@ -91,9 +106,8 @@ export function stakeOf(record: LotTerms): bigint {
 }
 
 /** How much of the price went to the seller when the lot closed in `state`. */
-export function owedOnClosing(record: LotRecord, { phase, owed }: LotState): bigint {
-  if (phase === "called-off") return record.release?.owed ?? record.ack.owed;
-  if (phase === "contested" || phase === "refuted") return owed;
+export function owedOnClosing(record: LotTerms, { phase, owed }: LotState): bigint {
+  if (phase === "called-off" || phase === "contested" || phase === "refuted") return owed;
   return phase === "seller-silent" ? 0n : lotOf(record).price;
 }
 

@@ -3,13 +3,13 @@ import { withRuntime } from "../../daemon/runtime.js";
 import type { DisputeMove } from "../../protocol/moves.js";
 import type { Context } from "../context.js";
 import type { Handler } from "../program.js";
-import { hasDaemon, readStakes, watchAdvice } from "../stakes.js";
+import { readStakes, safekeeping } from "../stakes.js";
 
 function sayStakesAtEnd({ options, screen }: Context): void {
   const home = options.home as string;
   screen.farewell = {
     stakes: () => readStakes(home),
-    remedy: (stakes) => (hasDaemon(home) ? "The daemon is watching." : `To keep it safe, ${watchAdvice(stakes)}`),
+    remedy: (stakes) => safekeeping(home, stakes),
     fails: false,
   };
 }

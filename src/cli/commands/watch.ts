@@ -2,21 +2,25 @@ import { watch as runWatcher } from "../../daemon/library.js";
 import { hasSecret } from "../../store/secrets.js";
 import type { Handler } from "../program.js";
 import { storedPassphrase } from "../prompts.js";
-import { readStakes, watchAdvice } from "../stakes.js";
+import { hasDaemon, readStakes, safekeeping } from "../stakes.js";
 
 export const watch: Handler = async ({ flags, config, options, screen }) => {
   const [once, home] = [flags.once === true, options.home as string];
   // Cron mails whatever is printed, so a single round speaks of its stakes only when it has something else to say.
   const speak = () => {
-    screen.farewell ??= {
+    screen.farewell = {
       stakes: () => readStakes(home),
-      remedy: (stakes) => `To keep it safe, ${watchAdvice(stakes)}`,
-      fails: !once,
+      remedy: (stakes) => safekeeping(home, stakes),
+      fails: !once || options.signal.aborted,
     };
   };
   const onEvent: typeof options.onEvent = (event) => {
     speak();
     options.onEvent(event);
+    if (event.event === "accused" && event.role === "seller" && !hasDaemon(home))
+      screen.note(
+        "Finishing the transfer would save both deposits. Run `filebounty daemon` to let the buyer carry on.",
+      );
   };
   if (!once) speak();
   const passphrase = hasSecret(home, "guardian.key") ? async () => storedPassphrase(config) : options.passphrase;

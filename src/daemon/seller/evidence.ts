@@ -63,6 +63,7 @@ export function releaseInFull(runtime: Runtime, record: LotRecord): Promise<Sign
 /** A release for what is acknowledged so far: if nothing was sent, or if the seller's user has agreed. */
 export function releaseEarly(runtime: Runtime, record: LotRecord): Promise<SignedRelease> {
   const agreed = runtime.home.lots.update(record, (current) => {
+    if (current.challenging) throw new Refuse("other", "the lot is challenged");
     if (!current.began || current.mayCallOff || isWhole(current)) return unsigned(current);
     throw new Refuse(
       "other",

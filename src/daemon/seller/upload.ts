@@ -34,9 +34,14 @@ export async function sendChunks(
   }
 }
 
+function refuseIfChallenging({ challenging, state }: LotRecord): void {
+  if (challenging || state?.phase === "challenged") throw new Refuse("other", "the lot is challenged");
+}
+
 /** Stores that a byte may leave, unless the lot may send no more. A dispute makes a call-off void. */
 function begin({ home }: Runtime, record: LotRecord, disputed: boolean): LotRecord {
   return home.lots.update(record, (current) => {
+    refuseIfChallenging(current);
     if (isCalledOff(current) && !disputed) throw new Refuse("other", "the lot has been called off");
     return { began: true };
   });
@@ -50,6 +55,7 @@ export async function uploadLot(runtime: Runtime, upload: Upload, sale: Sale): P
   const { fetch, source } = sale;
   let { record } = sale;
   const { range } = record;
+  refuseIfChallenging(record);
   if (fetch.ack.frontier < record.ack.frontier) record = await keepAck(runtime, record, fetch.ack, source);
   if (fetch.from < record.ack.frontier || fetch.from > range.end)
     throw new Refuse("malformed", "the fetch is outside the lot");
@@ -65,6 +71,7 @@ export async function uploadLot(runtime: Runtime, upload: Upload, sale: Sale): P
       while (!isWhole(record)) {
         const ack = await channel.expect("ack", { timeout: LONGEST_STREAM_MS, signal });
         record = await keepAck(runtime, record, ack, source);
+        refuseIfChallenging(record);
         if (record.ending && !isWhole(record)) throw new Refuse("not-open", "the lot has closed");
         if (!record.state) throw new Refuse("not-open", "the deal is no longer open");
         acked.ring();

@@ -1,4 +1,4 @@
-/** Brings the home's records in line with the contract's state, and says what has changed. */
+/** Brings the home's records in line with the contract's state. */
 import type { Chain, Head } from "../../chain/chain.js";
 import { bare } from "../../crypto/hex.js";
 import { deploymentKey, type LotState, outcomeOf } from "../../protocol/deal.js";
@@ -34,7 +34,7 @@ export function isOn(chain: Chain, record: Pick<LotRecord, "deployment">): boole
   return deploymentKey(record.deployment) === deploymentKey(chain.deployment);
 }
 
-function endingOf(record: LotRecord, state: LotState | undefined, head: Head): Ending | undefined {
+export function endingOf(record: LotRecord, state: LotState | undefined, head: Head): Ending | undefined {
   const outcome = state ? outcomeOf(state.phase) : head.time > record.deal.expiry ? "expired" : undefined;
   if (!outcome) return undefined;
   if (record.ending?.outcome === outcome) return record.ending;
@@ -52,12 +52,7 @@ function judge({ home }: Runtime, record: LotRecord): void {
   else if (phase === "settled" || phase === "called-off") home.lots.pardonPartner(record);
 }
 
-export type Observation = {
-  head: Head;
-  records: LotRecord[];
-  /** What no process of this home had seen before. */
-  news: News[];
-};
+export type Observation = { head: Head; records: LotRecord[] };
 
 /** `known` must have been read before this call, so that the chain's state is the newer of the two. */
 export async function observe(runtime: Runtime, known: LotRecord[]): Promise<Observation> {
@@ -66,7 +61,6 @@ export async function observe(runtime: Runtime, known: LotRecord[]): Promise<Obs
   const head = await runtime.head();
   const ids = [...new Set(known.map(({ id }) => id))];
   const states = new Map((await chain.deals(ids, head.number)).map((state, i) => [ids[i], state]));
-  const news: News[] = [];
 
   const apply = (before: LotRecord): LotRecord[] => {
     const state = states.get(before.id)?.lots[before.lot];
@@ -86,11 +80,9 @@ export async function observe(runtime: Runtime, known: LotRecord[]): Promise<Obs
       ...(!current.state && state && { progressAt: head.time }),
     }));
     judge(runtime, record);
-    const item = state?.phase === current.state?.phase ? undefined : newsOf(record);
-    if (item) news.push(item);
     return [record];
   };
-  return { head, records: database.transaction(() => known.flatMap(apply)), news };
+  return { head, records: database.transaction(() => known.flatMap(apply)) };
 }
 
 /** Stops watching the lots whose ending no reorganisation can reach. */

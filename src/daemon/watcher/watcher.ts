@@ -1,6 +1,6 @@
 /** The watcher: each pass reads the contract's state, asks the rules which moves are due, and sends them. */
 import { EMBEDDED_CHAIN_ID } from "../../chain/embedded.js";
-import { deploymentKey } from "../../protocol/deal.js";
+import { deploymentKey, MAX_TIMEOUT } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { type DueMove, dueMoves, type Policy } from "../../protocol/moves.js";
 import { keyOf, type LotRecord } from "../../protocol/records.js";
@@ -18,6 +18,8 @@ import { Responder } from "./respond.js";
 const REPEAT_MS = 60_000;
 /** With nothing urgent, the watcher looks this many times less often than a chain is polled. */
 const CALM = 4;
+/** However slow the chain is polled, the watcher looks this many times per timeout. */
+const LOOKS_PER_TIMEOUT = 8;
 /** How often the home is told that a watcher is running. */
 export const NOTE_EVERY_MS = 30_000;
 /** How long a single run stays to see its moves mined. */
@@ -38,6 +40,8 @@ export class Watcher {
   readonly #hooks = new Set<Promise<void>>();
   #passes: Promise<unknown> = Promise.resolve();
   #notedAt = 0;
+  /** Milliseconds between passes. */
+  #interval = 1000;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -58,18 +62,25 @@ export class Watcher {
       const news = newsOf(record);
       const isNew = this.#told.get(keyOf(record))?.state?.phase !== record.state?.phase;
       if (news && isNew) this.#runtime.emit(news);
+      if (news) this.#runHook(record, news);
       this.#told.set(keyOf(record), record);
     }
   }
 
-  #runHooks(news: News[]): void {
-    const { hook } = this.#runtime.settings;
-    for (const item of hook ? news : []) {
-      const running = runHook(hook as string, item)
-        .catch((error: unknown) => this.#warn(error))
-        .finally(() => this.#hooks.delete(running));
-      this.#hooks.add(running);
-    }
+  /** Of the home's processes that have a hook, the first to see the news runs it. */
+  #runHook(record: LotRecord, news: News): void {
+    const { settings, home } = this.#runtime;
+    const phase = record.state?.phase;
+    if (!settings.hook || record.hooked === phase) return;
+    const isFirst = home.database.transaction(() => {
+      const current = home.lots.get(record);
+      return current && current.hooked !== phase && home.lots.update(record, () => ({ hooked: phase }));
+    });
+    if (!isFirst) return;
+    const running = runHook(settings.hook, news)
+      .catch((error: unknown) => this.#warn(error))
+      .finally(() => this.#hooks.delete(running));
+    this.#hooks.add(running);
   }
 
   /** The watched lots. Those that another process has retired since the last pass are reported and dropped. */
@@ -98,7 +109,6 @@ export class Watcher {
       known.filter((record) => isOn(chain, record)),
     );
     this.#tell(observation.records);
-    this.#runHooks(observation.news);
     return observation;
   }
 
@@ -133,6 +143,11 @@ export class Watcher {
     const chain = await runtime.chain();
     const observation = await this.look();
     const { head, records } = observation;
+    const shortest = records.reduce(
+      (least, { deal, ending }) => (ending ? least : Math.min(least, deal.timeout)),
+      MAX_TIMEOUT,
+    );
+    this.#interval = Math.min(chain.pollInterval * CALM, (1000 * shortest) / LOOKS_PER_TIMEOUT);
     if (head.stale) {
       const message = `The RPC's view of the chain is not current: ${head.stale}. Add another --rpc.`;
       pass.problems.push(new FileBountyError("chain-unreachable", message));
@@ -186,17 +201,15 @@ export class Watcher {
   /** Makes passes until `signal` fires. */
   async run(signal: AbortSignal): Promise<void> {
     const runtime = this.#runtime;
-    let interval = 1000;
     let hurried = "";
     while (!signal.aborted) {
-      const { intents, problems } = await this.pass();
-      if (problems.length === 0 && this.#told.size > 0) interval = (await runtime.chain()).pollInterval * CALM;
+      const { intents } = await this.pass();
       // A move that was just sent may be mined at once.
       const justSent = intents.length > 0 && intents.join() !== hurried;
       hurried = intents.join();
       const wait = justSent
         ? pause(5, signal)
-        : runtime.watcherBell.wait(intents.length > 0 ? interval / CALM : interval, signal);
+        : runtime.watcherBell.wait(this.#interval / (intents.length > 0 ? CALM : 1), signal);
       await wait.catch((error: unknown) => {
         if (!signal.aborted) throw error;
       });
