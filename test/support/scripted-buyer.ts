@@ -122,4 +122,22 @@ export class ScriptedBuyer {
     const lotId = { deployment: this.#market.net.deployment, deal: draft.id, lot: 0 };
     return { ...(await signAck(this.account, lotId, owed, state)), frontier: index };
   }
+
+  /** Receives and acknowledges the chunks down to `first`. Returns the last ack. */
+  async take(draft: Draft, channel: Channel, first: number): Promise<AckAt> {
+    for (;;) {
+      const ack = await this.ack(draft, await channel.expect("chunk", WAIT));
+      await channel.send({ type: "ack", ...ack });
+      if (ack.frontier === first) return ack;
+    }
+  }
+
+  move(functionName: "report" | "finish" | "close", { deal }: Draft): Promise<Receipt> {
+    return this.send({ functionName, args: [deal, 0] });
+  }
+
+  /** Throws the seller's refusal. */
+  callOff({ id, ticket }: Draft): Promise<MessageOf<"release">> {
+    return this.ask({ type: "callOff", deal: id, ticket }, "release");
+  }
 }
