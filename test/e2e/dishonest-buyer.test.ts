@@ -126,9 +126,9 @@ describe("a seller's daemon", () => {
 
   test("stalls a buyer that has gone, and takes everything if it stays silent", async () => {
     await takeAndStop(buyer, draft, 5);
-    await market.net.advanceTime(DAY + 60);
+    await market.net.advanceTime(DAY + HOUR);
     await untilPhase(market, draft.id, "stalled");
-    await market.net.advanceTime(DAY + 60);
+    await market.net.advanceTime(DAY + HOUR);
     await expectEnd("buyer-silent", PRICE, ["stall", "close"]);
     await expect(buyer.open()).rejects.toThrow("ended in a dispute");
   });
@@ -144,7 +144,7 @@ describe("a seller's daemon", () => {
   });
 
   test("cures its own stall when the buyer comes back", async () => {
-    await market.net.advanceTime(DAY + 60);
+    await market.net.advanceTime(DAY + HOUR);
     await untilPhase(market, draft.id, "stalled");
     await finishTransfer();
     await expectEnd("settled", PRICE, ["stall", "claim"]);
@@ -196,7 +196,7 @@ marketTest()("--auto-challenge catches a buyer that claims what was never sent, 
   await expect((await liar.fetch(lie)).expect("chunk", WAIT)).rejects.toThrow("challenged");
   const final = await liar.ack(lie, { index: 0, state: IV });
   await expect((await liar.fetch(lie, final)).expect("release", WAIT)).rejects.toThrow("challenged");
-  await market.net.advanceTime(DAY + 60);
+  await market.net.advanceTime(DAY + HOUR);
   await daemon.event("closed", ({ outcome }) => outcome === "buyer-silent");
 
   const [liarGain, sellerGain] = gainsFrom(lie.deal, "buyer-silent");
@@ -223,7 +223,9 @@ marketTest()("a seller answers from its home alone, with Groth16 or, if that fai
   await market.net.advanceTime(DAY / 2);
   const broken = { env: { FILEBOUNTY_PROVING_KEY: file.path } };
   const strict = await seller.run([...watch, "--proof", "zk"], 1, broken);
-  expect(strict.all("error")).toMatchObject([{ code: "proof-failed", message: expect.stringMatching(/FILEBOUNTY_PROVING_KEY.*--proof auto/) }]);
+  expect(strict.all("error")).toMatchObject([
+    { code: "proof-failed", message: expect.stringMatching(/FILEBOUNTY_PROVING_KEY.*--proof auto/) },
+  ]);
   expect(await phaseOf(market, second.id)).toBe("reported");
 
   const lenient = await seller.run(watch, 0, broken);

@@ -42,7 +42,10 @@ async function startTrade(market: Market, script: (content: Content) => Script, 
     untilAcked: (frontier: number) => expect.poll(frontiers, EVENTUALLY).toContain(frontier),
     stall: () => seller.send({ functionName: "stall", args: [deal, 0] }),
     answer: (frontier: number) =>
-      seller.send({ functionName: "answerReport", args: [deal, 0, ackAt(frontier), content.witness(layout, frontier)] }),
+      seller.send({
+        functionName: "answerReport",
+        args: [deal, 0, ackAt(frontier), content.witness(layout, frontier)],
+      }),
     challenge: (frontier: number, later?: number) =>
       seller.send({
         functionName: "challenge",
@@ -138,7 +141,9 @@ test("attack 4: a buyer that is stalled for a wrong chunk or state reports, and 
   expect(trade.frontiers()).toEqual([4, 3, 2]);
 });
 
-test("attack 4: a user who finishes by hand to save the deposit is warned, and loses everything", async ({ market }) => {
+test("attack 4: a user who finishes by hand to save the deposit is warned, and loses everything", async ({
+  market,
+}) => {
   const trade = await startTrade(market, () => stopsAt(1));
   const { buyer, seller, buy, id, deal } = trade;
   await trade.untilAcked(2);

@@ -11,7 +11,7 @@ export const HOUR = 3600;
 /** The default timeout. */
 export const DAY = 24 * HOUR;
 export const PROOF_BYTES = { clear: 96, zk: 256 };
-export const EVENTUALLY = { timeout: 90_000, interval: 100 };
+export const EVENTUALLY = { timeout: 60_000, interval: 100 };
 
 export async function phaseOf(market: Market, id: Hex): Promise<Phase | undefined> {
   return (await market.chain.deals([id]))[0]?.lots[0]?.phase;

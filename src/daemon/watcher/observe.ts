@@ -77,7 +77,8 @@ export async function observe(runtime: Runtime, known: LotRecord[]): Promise<Obs
     const record = lots.update(before, () => ({
       state,
       ending,
-      ...(!current.state && state && { progressAt: head.time }),
+      // An opening that is seen late took place by the deal's expiry.
+      ...(!current.state && state && { progressAt: Math.min(head.time, current.deal.expiry) }),
     }));
     judge(runtime, record);
     return [record];
