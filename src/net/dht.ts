@@ -22,6 +22,7 @@ export type Dht = {
   provide(hash: Hex): void;
   unprovide(hash: Hex): void;
   announced(): Promise<void>;
+  isAlone(): boolean;
   findProviders(hash: Hex, signal?: AbortSignal): AsyncIterable<Contact>;
   findPeer(peer: string, signal?: AbortSignal): Promise<Contact | undefined>;
 };
@@ -103,9 +104,20 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
   const admit = kademlia.onPeerConnect.bind(kademlia);
   kademlia.onPeerConnect = async (peer) => (node.getConnections(peer.id).length > 0 ? admit(peer) : undefined);
 
-  for (const event of ["peer:add", "peer:remove"]) {
-    table.addEventListener(event, () => announcer.setPeerCount(table.size));
+  // Dead peers linger in the table, and what was announced to them is gone. Only a connection shows that one lives.
+  const members = new Set<string>();
+  const isAlone = () => !node.getPeers().some((peer) => members.has(peer.toString()));
+  const recount = () => announcer.setPeerCount(isAlone() ? 0 : table.size);
+  for (const [event, change] of [
+    ["peer:add", "add"],
+    ["peer:removed", "delete"],
+  ] as const) {
+    table.addEventListener(event, (changed) => {
+      members[change](String((changed as CustomEvent<PeerId>).detail));
+      recount();
+    });
   }
+  for (const event of ["peer:connect", "peer:disconnect"] as const) node.addEventListener(event, recount);
   const renewal = setInterval(() => {
     store.dropExpired(Date.now());
     announcer.announceAll();
@@ -187,6 +199,7 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
     provide: (hash) => announcer.add(keyOf(hash)),
     unprovide: (hash) => announcer.delete(keyOf(hash)),
     announced: () => announcer.drained(),
+    isAlone,
     async *findProviders(hash, signal) {
       for await (const event of query((signal) => kademlia.findProviders(cidOf(keyOf(hash)), { signal }), signal)) {
         // Unlike the PROVIDER events, these repeat a provider, so an answer without usable addresses hides nothing.

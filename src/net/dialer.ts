@@ -35,7 +35,8 @@ export function createDialer({ node, gate, stopping }: { node: Libp2p; gate: Gat
     const all = contactFrom(target.peer, given).multiaddrs.map((text) => multiaddr(text));
     if (all.length === 0) throw new Error("it has no known address");
     const allowed = all.filter(gate.allows);
-    if (allowed.length === 0) throw new Error("its addresses lie outside the networks that may be dialled");
+    if (allowed.length === 0)
+      throw new Error("its addresses lie outside the networks that may be dialled; --allow-private allows them");
     return allowed.sort((a, b) => Number(isRelayed(a)) - Number(isRelayed(b)));
   }
 

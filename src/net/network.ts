@@ -56,6 +56,8 @@ export type Network = {
   unprovide(hash: Hex): void;
   /** Resolves when the queue of announcements is empty, or there is no peer to announce to. */
   announced(): Promise<void>;
+  /** Whether it has a DHT but is connected to no peer of it, and so should bootstrap again. */
+  isAlone(): boolean;
   /** The DHT's providers of `hash`, and all neighbours, each once. An abort ends it quietly. */
   findSellers(hash: Hex, signal?: AbortSignal): AsyncIterable<Contact>;
   findPeer(peer: string, signal?: AbortSignal): Promise<Contact | undefined>;
@@ -179,6 +181,7 @@ export async function startNetwork(options: NetworkOptions): Promise<Network> {
     provide: (hash) => dht?.provide(hash),
     unprovide: (hash) => dht?.unprovide(hash),
     announced: async () => dht?.announced(),
+    isAlone: () => dht?.isAlone() ?? false,
     async *findSellers(hash, signal) {
       const limit = timeLimit(LOOKUP_TIMEOUT, signal, stopping);
       const sources = [dht?.findProviders(hash, limit.signal), neighbours?.find(limit.signal)];
