@@ -1,103 +1,126 @@
 /** The daemon: a party that sells, stays up, and takes orders from other commands of its home. */
-import { chainIdOf } from "../chain/deploy.js";
 import { bare } from "../crypto/hex.js";
-import { FileBountyError } from "../protocol/errors.js";
-import { parseAddress } from "../protocol/text/address.js";
+import { FileBountyError, hasCode } from "../protocol/errors.js";
+import { printable } from "../protocol/text/names.js";
 import type { Unlock } from "../store/locks.js";
+import { hasSecret } from "../store/secrets.js";
 import type { Request } from "./control/frames.js";
-import { startControl } from "./control/server.js";
+import { checkDeployment, ignoredSettings } from "./control/mismatch.js";
+import { type Execute, startControl } from "./control/server.js";
 import { listLots } from "./deals.js";
 import type { Asking, Event, Hooks } from "./events.js";
-import type { Operations, Served } from "./operations.js";
+import type { Operations, Served, ServeOrder } from "./operations.js";
 import { Party } from "./party.js";
+import { SecondBuyer } from "./second-buyer.js";
 import { Shop } from "./seller/shop.js";
 import type { Settings } from "./settings.js";
 import type { Stake } from "./stakes.js";
+import { checkSignal, untilAborted } from "./waits.js";
 
-export type Daemon = {
-  operations: Operations;
-  /** Puts back on sale what the home sold before, except under `replaced`. */
-  reopen(asking: Asking, replaced?: string[]): Promise<Served[]>;
-  stop(): Promise<Stake[]>;
-};
+/** `files` are those of the first order, or without one, all that are on sale. */
+export type Daemon = { files: Served[]; stop(): Promise<Stake[]> };
 
-function operationsOf({ runtime, watcher, buyer }: Party, shop: Shop): Operations {
+type Parts = { party: Party; shop: Shop; secondBuyer: SecondBuyer; opened: Promise<undefined> };
+
+function operationsOf({ party, shop, secondBuyer, opened }: Parts, onEvent: (event: Event) => void): Operations {
+  const { runtime, watcher, buyer } = party;
   return {
-    serve: (order, asking) => shop.serve(order, asking),
+    async serve(order, asking) {
+      await Promise.race([opened, untilAborted(asking.signal)]);
+      checkSignal(asking.signal);
+      return shop.serve(order, asking);
+    },
     unserve: async (targets) => shop.unserve(targets),
-    files: () => shop.describe(shop.catalog.items().sort((a, b) => (a.path < b.path ? -1 : 1))),
-    // The daemon goes on watching, so a command need not stay for a lot that has failed.
-    buy: (order, asking) => buyer.buy({ ...order, until: order.until === "waiting" ? "waiting" : "saved" }, asking),
+    files: () => shop.describe(shop.catalog.items()),
+    async buy(asked, asking) {
+      // The daemon goes on watching, so a command need not stay for a lot that has failed.
+      const order = { ...asked, until: asked.until === "waiting" ? "waiting" : "saved" } as const;
+      const own = shop.catalog.find(order.wanted.hash);
+      if (own && (await secondBuyer.takes(own))) return secondBuyer.buy(order, own, asking, onEvent);
+      if (own) onEvent({ event: "notice", message: `This home has that file already, at ${printable(own.path)}.` });
+      return buyer.buy(order, asking);
+    },
     deals: (id) => listLots(runtime, watcher, id),
     async status() {
       const [network, chain] = await Promise.all([runtime.network(), runtime.chainIfAny()]);
       const { uploads, bytesSent } = shop.seller;
       const about = { pid: process.pid, peer: network.peer, multiaddrs: network.multiaddrs() };
-      return { ...about, deployment: chain?.deployment, files: shop.catalog.items().length, uploads, bytesSent };
+      return { ...about, deployment: chain?.deployment, files: shop.catalog.size, uploads, bytesSent };
     },
   };
 }
 
-/** A command that names another deployment must not spend money on the daemon's. */
-async function checkDeployment({ runtime }: Party, { rpc, contract }: Request): Promise<void> {
-  const otherRpc = rpc?.length && rpc.join() !== runtime.settings.rpc?.join() ? rpc : undefined;
-  const chain = contract === undefined && !otherRpc ? undefined : await runtime.chainIfAny();
-  if (!chain) return;
-  const { deployment } = chain;
-  const sameContract = contract === undefined || parseAddress(contract, "The contract") === deployment.contract;
-  if (sameContract && (!otherRpc || (await chainIdOf(otherRpc)) === deployment.chainId)) return;
-  const message = `This home's daemon uses contract ${deployment.contract} on chain ${deployment.chainId}. Stop it first, or use another --home.`;
-  throw new FileBountyError(sameContract ? "wrong-chain" : "wrong-contract", message);
-}
-
 /** Which of the daemon's events the command that sent `request` should see. */
 function concerns({ operation, argument }: Request, event: Event): boolean {
+  // A `serve` learns of its own files from its result.
+  if (event.event === "serving" || ("role" in event && event.role === "seller")) return false;
+  if (event.event === "indexing") return operation === "serve";
   const hash = "hash" in event ? event.hash : undefined;
-  if (operation === "buy")
-    return hash === undefined
-      ? event.event !== "indexing"
-      : hash === bare(argument.wanted.hash) && event.event !== "serving";
-  if (operation === "serve") return event.event === "serving" || hash === undefined;
-  return event.event === "warning" && hash === undefined;
+  if (hash !== undefined) return operation === "buy" && hash === bare(argument.wanted.hash);
+  return operation === "buy" || operation === "serve" || event.event === "warning";
 }
 
-/** `unlock` frees the home's daemon lock, which the caller has taken. */
-export async function startDaemon(settings: Settings, hooks: Hooks, unlock: Unlock): Promise<Daemon> {
-  const party = new Party(settings, { listens: true, onEvent: hooks.onEvent });
-  const { runtime, watcher } = party;
+function executor(parts: Parts): Execute {
+  const { runtime } = parts.party;
+  return async (request, asking, onEvent) => {
+    const unsubscribe = runtime.subscribe((event) => concerns(request, event) && onEvent(event));
+    try {
+      await checkDeployment(runtime, request.settings);
+      const warning = ignoredSettings(runtime.settings, request);
+      if (warning) onEvent(warning);
+      return await operationsOf(parts, onEvent)[request.operation](request.argument as never, asking);
+    } catch (cause) {
+      if (!hasCode(cause, "key-locked") || !hasSecret(runtime.home.path, "keystore.json")) throw cause;
+      const message = "The running daemon cannot open the key. Restart it at a terminal, or with --passphrase-file.";
+      throw new FileBountyError("key-locked", message, { cause });
+    } finally {
+      unsubscribe();
+    }
+  };
+}
+
+/** Opens the key now, while its user is at this terminal and not at another. */
+async function prepareKey({ runtime, watcher }: Party): Promise<void> {
   const { home } = runtime;
-  const shop = new Shop(runtime);
-  const operations = operationsOf(party, shop);
+  // A daemon that could not sign or see the chain would only seem to protect its deals.
+  if (home.lots.live().length > 0 || home.offers.list().some(({ deployment }) => deployment)) {
+    await runtime.sender();
+    watcher.policy.servingSince = (await runtime.head()).time;
+  } else if (hasSecret(home.path, "keystore.json") && (await runtime.chainIfAny())) {
+    await runtime.account().catch((error: unknown) => hasCode(error, "key-locked") || Promise.reject(error));
+  }
+}
+
+export type Start = { order: ServeOrder | undefined; asking: Asking; onEvent: Hooks["onEvent"]; unlock: Unlock };
+
+/** Returns once the files can be bought. `unlock` frees the home's daemon lock, which the caller has taken. */
+export async function startDaemon(settings: Settings, { order, asking, onEvent, unlock }: Start): Promise<Daemon> {
+  const party = new Party(settings, { listens: true, onEvent });
+  const { runtime } = party;
+  const [shop, secondBuyer, opening] = [new Shop(runtime), new SecondBuyer(runtime), new AbortController()];
   const services: (() => Promise<void>)[] = [];
   const stop = async () => {
     await Promise.all(services.map((stopService) => stopService()));
+    await secondBuyer.stop();
     return party.close(() => shop.stop()).finally(unlock);
   };
   try {
-    // A daemon that could not sign or see the chain would only seem to protect its deals.
-    if (home.lots.live().length > 0 || home.offers.list().some(({ deployment }) => deployment)) {
-      await runtime.sender();
-      watcher.policy.servingSince = (await runtime.head()).time;
-    }
+    await prepareKey(party);
     await party.listen((channel, message) => shop.seller.answer(channel, message));
     party.watch({ which: "all", until: "closed" });
     await shop.start();
     if (settings.metricsPort !== undefined) {
       services.push(await (await import("./metrics.js")).startMetrics(runtime, shop, settings.metricsPort));
     }
-    const execute = async (request: Request, asking: Asking, onEvent: (event: Event) => void) => {
-      const unsubscribe = runtime.subscribe((event) => concerns(request, event) && onEvent(event));
-      try {
-        await checkDeployment(party, request);
-        return await operations[request.operation](request.argument as never, asking);
-      } finally {
-        unsubscribe();
-      }
-    };
-    services.push(await startControl(home.path, execute));
+    // Commands are heard while the files are hashed, which may take hours.
+    const opened = untilAborted(opening.signal);
+    services.push(await startControl(runtime.home.path, executor({ party, shop, secondBuyer, opened })));
+    const files = await shop.open(order, asking);
+    opening.abort();
+    await secondBuyer.resume();
+    return { files, stop };
   } catch (error) {
     await stop();
     throw error;
   }
-  return { operations, reopen: (asking, replaced) => shop.reopen(asking, replaced), stop };
 }

@@ -31,13 +31,17 @@ function registryFor(runtime: Runtime, shop: Shop): Registry {
   const earned = new Counter(named("earned_total", "Prices received, in whole units of the currency"));
   const lost = new Counter(named("lost_total", "Deposits lost in disputes, in whole units of the currency"));
   runtime.subscribe((event) => {
-    if (event.event === "done") bought.inc(event.size);
+    if (event.event === "done" && !event.wasThere) bought.inc(event.size);
     if (event.event !== "closed") return;
     closed.inc({ role: event.role, outcome: event.outcome });
     lost.inc(inUnits(event.lost, event.currency.decimals));
     if (event.role === "seller") earned.inc(inUnits(event.owed, event.currency.decimals));
   });
-  gauge("files", "Files on sale", () => shop.catalog.items().length);
+  gauge("files", "Files on sale", () => shop.catalog.size);
+  gauge("uploads", "Transfers to buyers that are under way", () => shop.seller.uploads);
+  gauge("watched_timestamp_seconds", "When a watcher last did all that was due", () =>
+    Math.floor((runtime.home.note("watchedAt") ?? 0) / 1000),
+  );
   gauge("lots_open", "Lots that hold money", () => live().length);
   gauge("at_stake", "Money in open lots, in whole units of the currency", () =>
     live().reduce((all, record) => all + inUnits(stakeOf(record), record.currency.decimals), 0),

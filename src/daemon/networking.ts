@@ -14,6 +14,10 @@ const EVERYWHERE = ["/ip4/0.0.0.0/tcp/0", "/ip6/::/tcp/0"];
 /** Enough of the directory to find living peers in it. */
 const DIRECTORY_SAMPLE = 1000;
 
+function withAnyPort(address: string): string {
+  return address.replace(/\/tcp\/\d+/, "/tcp/0");
+}
+
 export async function joinNetwork(runtime: Runtime, chain: Chain | undefined, listens: boolean): Promise<Network> {
   const { settings, home, log } = runtime;
   const real = chain !== undefined && !chain.embedded;
@@ -37,23 +41,22 @@ export async function joinNetwork(runtime: Runtime, chain: Chain | undefined, li
     return network;
   };
   if (!listens) return start([]);
-  if (settings.listen) return start(settings.listen);
-  if (relays.length > 0) return start([]);
+  const wished = settings.listen ?? (relays.length > 0 ? [] : real ? EVERYWHERE : LOOPBACK);
 
   // The directory and every link that was handed out name the port, so it is kept if it can be.
-  const choices = real ? [EVERYWHERE, EVERYWHERE.slice(0, 1)] : [LOOPBACK];
-  const before = home.note("listening")?.filter((address) => address.includes("127.0.0.1") !== real) ?? [];
-  if (before.length > 0) choices.unshift(before);
-  for (;;) {
-    try {
-      const network = await start(choices.shift() as string[]);
-      home.setNote("listening", network.listening());
-      return network;
-    } catch (error) {
-      if (!hasCode(error, "listen-failed") || choices.length === 0) throw error;
-      log.warn({ reason: error.message }, "Trying another address to listen on");
-    }
-  }
+  const before = home.note("listening") ?? [];
+  const kept = wished.map((address) => before.find((old) => withAnyPort(old) === address) ?? address);
+  const network = await start(kept).catch(async (error: unknown) => {
+    if (!hasCode(error, "listen-failed") || kept.join() === wished.join()) throw error;
+    const moved = await start(wished);
+    const message = "The port used before is taken, so this peer has moved. Links handed out before name the old one.";
+    runtime.emit({ event: "warning", code: "listen-failed", message });
+    return moved;
+  });
+  const now = network.listening().filter((address) => !address.includes("/p2p-circuit"));
+  const others = before.filter((old) => !now.map(withAnyPort).includes(withAnyPort(old)));
+  home.setNote("listening", [...now, ...others]);
+  return network;
 }
 
 /** The directory's peers in random order, so that no entry bears everyone's load. */

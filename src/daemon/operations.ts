@@ -12,6 +12,7 @@ export type ServeOrder = {
   price?: Amount;
   collateral?: Amount;
   dotfiles?: boolean;
+  unlisted?: boolean | undefined;
   maxUpload?: number;
 };
 

@@ -1,9 +1,9 @@
 /** `serve` and `daemon`: become the home's daemon, or hand the order to the one that is running. */
-import { FileBountyError } from "../protocol/errors.js";
+import { FileBountyError, hasCode } from "../protocol/errors.js";
 import { openHome } from "../store/home.js";
+import type { Unlock } from "../store/locks.js";
 import { homePath } from "../store/paths.js";
-import { findDaemon } from "./control/client.js";
-import type { Daemon } from "./daemon.js";
+import { findDaemon, type Remote } from "./control/client.js";
 import type { Hooks } from "./events.js";
 import type { Served, ServeOrder } from "./operations.js";
 import type { Settings } from "./settings.js";
@@ -11,7 +11,7 @@ import type { Stake } from "./stakes.js";
 import { pause, scopeOf, untilAborted } from "./waits.js";
 
 /** A daemon that is starting may be waiting for its user's passphrase, and one that is stopping for its hooks. */
-const HANDOVER = { waitMs: 60_000, retryMs: 100 };
+const HANDOVER = { tries: 600, retryMs: 100 };
 
 export type Serving = {
   /** The files that this call put on sale. */
@@ -23,21 +23,37 @@ export type Serving = {
   stop(): Promise<Stake[]>;
 };
 
-async function run(daemon: Daemon, order: ServeOrder | undefined, hooks: Hooks): Promise<Serving> {
+async function becomeDaemon(
+  settings: Settings,
+  order: ServeOrder | undefined,
+  hooks: Hooks,
+  unlock: Unlock,
+): Promise<Serving> {
   const scope = scopeOf(hooks.signal);
   const asking = { confirm: hooks.confirm ?? (() => false), signal: scope.signal };
   try {
-    const before = await daemon.reopen(asking, order?.paths);
-    const files = order ? await daemon.operations.serve(order, asking) : before;
-    const stopped = untilAborted(scope.signal).then(() => daemon.stop());
+    const { startDaemon } = await import("./daemon.js");
+    const daemon = await startDaemon(settings, { order, asking, onEvent: hooks.onEvent, unlock });
+    const stopped = untilAborted(scope.signal).then(daemon.stop);
     const stop = () => {
       scope.abort();
       return stopped;
     };
-    return { files, handedOver: false, stopped, stop };
+    return { files: daemon.files, handedOver: false, stopped, stop };
   } catch (error) {
     scope.abort();
-    await daemon.stop();
+    throw error;
+  }
+}
+
+/** Nothing if the daemon stops first, as one does whose own first order fails. */
+async function handOver(remote: Remote, order: ServeOrder, hooks: Hooks): Promise<Serving | undefined> {
+  try {
+    const [files, stopped] = [await remote("serve", order), Promise.resolve([])];
+    for (const file of files) hooks.onEvent?.({ event: "serving", ...file });
+    return { files, handedOver: true, stopped, stop: () => stopped };
+  } catch (error) {
+    if (hasCode(error, "no-daemon")) return undefined;
     throw error;
   }
 }
@@ -45,17 +61,19 @@ async function run(daemon: Daemon, order: ServeOrder | undefined, hooks: Hooks):
 /** Without an order, the daemon sells what the home sold before. */
 export async function startServing(settings: Settings, order: ServeOrder | undefined, hooks: Hooks): Promise<Serving> {
   const home = openHome(homePath(settings.home));
+  const offers = home.offers.list().filter(({ price }) => price);
   home.database.close();
-  for (const limit = Date.now() + HANDOVER.waitMs; Date.now() < limit; ) {
+  // A restart must not make public what was sold by link alone.
+  const wasUnlisted = !order && offers.length > 0 && offers.every(({ unlisted }) => unlisted);
+  const unlisted = settings.unlisted ?? wasUnlisted;
+  for (let tries = 0; tries < HANDOVER.tries; tries++) {
     const unlock = home.locks.tryLock("daemon");
-    if (unlock) return run(await (await import("./daemon.js")).startDaemon(settings, hooks, unlock), order, hooks);
+    if (unlock) return becomeDaemon({ ...settings, unlisted }, order && { ...order, unlisted }, hooks, unlock);
     const remote = await findDaemon(settings, hooks);
     if (remote && !order)
       throw new FileBountyError("busy", "This home's daemon is running already. `filebounty status` shows it.");
-    if (remote && order) {
-      const stopped = Promise.resolve([]);
-      return { files: await remote("serve", order), handedOver: true, stopped, stop: () => stopped };
-    }
+    const serving = remote && order && (await handOver(remote, { ...order, unlisted: settings.unlisted }, hooks));
+    if (serving) return serving;
     await pause(HANDOVER.retryMs, hooks.signal ?? new AbortController().signal);
   }
   throw new FileBountyError("busy", "Another process is this home's daemon, but does not answer. Stop it.");

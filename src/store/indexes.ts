@@ -1,4 +1,5 @@
 /** The stored indexes, so that no file is hashed twice. */
+import { sep } from "node:path";
 import { type Hex, toBytes, toHex } from "../crypto/hex.js";
 import type { Fingerprint } from "../protocol/layout.js";
 import type { Database } from "./database.js";
@@ -34,6 +35,13 @@ export class IndexStore {
 
   all(): IndexEntry[] {
     return this.#database.all(ENTRY);
+  }
+
+  /** Those of `path` itself and of all below it. */
+  under(path: string): IndexEntry[] {
+    const folder = path.endsWith(sep) ? path.slice(0, -1) : path;
+    const past = folder + String.fromCharCode(sep.charCodeAt(0) + 1);
+    return this.#database.all(`${ENTRY} WHERE path = ? OR (path > ? AND path < ?)`, path, folder + sep, past);
   }
 
   withHash(hash: Hex): IndexEntry[] {

@@ -2,10 +2,11 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { findDaemon } from "../../daemon/control/client.js";
 import type { Target } from "../../daemon/operations.js";
-import { exclusionFor, offeredPaths, replaceOffers } from "../../daemon/seller/offers.js";
-import { FileBountyError } from "../../protocol/errors.js";
+import { withdrawOffers } from "../../daemon/seller/offers.js";
+import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { printable } from "../../protocol/text/names.js";
 import { formatSize } from "../../protocol/text/units.js";
+import { parseWanted } from "../../protocol/text/wanted.js";
 import { openHome } from "../../store/home.js";
 import type { Handler } from "../program.js";
 import { shortPath } from "../render.js";
@@ -32,16 +33,24 @@ export const files: Handler = async ({ options, screen }) => {
   return undefined;
 };
 
+/** A path if there is one or it reads as no hash: the file may have been deleted. */
 function targetOf(text: string): Target {
-  const digits = existsSync(text) ? undefined : /^(?:0x)?([0-9a-f]{64})$/.exec(text.toLowerCase())?.[1];
-  return { path: resolve(text), hash: digits === undefined ? undefined : `0x${digits}` };
+  const path = resolve(text);
+  try {
+    return existsSync(path) ? { path } : { path, hash: parseWanted(text).hash };
+  } catch (error) {
+    if (hasCode(error, "bad-hash")) return { path };
+    throw error;
+  }
 }
 
 function unserveStored(path: string, targets: Target[]): string[] {
   const home = openHome(path);
-  const paths = targets.flatMap((target) => offeredPaths(home, target));
-  for (const each of paths) replaceOffers(home, each, exclusionFor(home, each));
-  return paths;
+  try {
+    return withdrawOffers(home, targets);
+  } finally {
+    home.database.close();
+  }
 }
 
 export const unserve: Handler = async ({ options, screen }, args) => {

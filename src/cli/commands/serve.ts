@@ -1,12 +1,13 @@
 import { serve as startServing } from "../../daemon/library.js";
 import type { Served } from "../../daemon/operations.js";
+import type { Stake } from "../../daemon/stakes.js";
 import { formatAmount } from "../../protocol/text/amounts.js";
 import { printable, shellQuote } from "../../protocol/text/names.js";
 import { formatSize } from "../../protocol/text/units.js";
 import type { Context } from "../context.js";
 import type { Handler } from "../program.js";
 import { amountText, optional } from "../settings.js";
-import { readStakes, watchAdvice } from "../stakes.js";
+import { hasDaemon, readStakes, watchAdvice } from "../stakes.js";
 
 /** More files than this are summed up in one line. */
 const MOST_SHOWN = 5;
@@ -21,7 +22,7 @@ function describe(files: Served[]): string {
     return `Serving ${files.length} files (${size}). \`filebounty files\` lists their hashes.`;
   }
   const one = (file: Served) => {
-    const heading = `Serving ${printable(file.name)} (${formatSize(file.size)}) for ${priceText(file)}. To buy it:`;
+    const heading = `Serving ${printable(file.name)} (${formatSize(file.size)}) for ${priceText(file)}. To ${file.price > 0n ? "buy" : "get"} it:`;
     return `${heading}\n\n  filebounty buy ${file.listed ? file.hash : shellQuote(file.link)}\n`;
   };
   return files.map(one).join("\n");
@@ -40,8 +41,17 @@ export async function sell(
       screen.result(undefined, `Serving ${printable(event.name)} for ${priceText(event)}: ${event.hash}`);
   };
   const collateral = optional(config.collateral, amountText);
+  const home = options.home as string;
+  const farewell = {
+    // Deals that another daemon looks after are no reason for alarm.
+    stakes: () => (started || !hasDaemon(home) ? readStakes(home) : []),
+    remedy: (stakes: Stake[]) =>
+      `Run \`filebounty daemon\` to finish the transfers. Until then, ${watchAdvice(stakes)}`,
+    fails: false,
+  };
+  screen.farewell = farewell;
   const serving = await startServing({ ...options, onEvent, paths, price, collateral, dotfiles: config.dotfiles });
-  started = true;
+  started = !serving.handedOver;
   if (serving.files.length > 0) screen.result(undefined, describe(serving.files));
   else
     screen.note(
@@ -50,11 +60,7 @@ export async function sell(
         : "Nothing is on sale. `filebounty serve` adds files.",
     );
   if (serving.handedOver) return void screen.note("The running daemon sells it from now on.");
-  screen.farewell = {
-    stakes: () => readStakes(options.home as string),
-    remedy: (stakes) => `Run \`filebounty daemon\` to finish the transfers. Until then, ${watchAdvice(stakes)}`,
-    fails: true,
-  };
+  farewell.fails = true;
   await serving.stopped;
 }
 

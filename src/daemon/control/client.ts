@@ -1,7 +1,7 @@
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import { connect, type Socket } from "node:net";
-import { FileBountyError } from "../../protocol/errors.js";
+import { FileBountyError, systemCode } from "../../protocol/errors.js";
+import { printable } from "../../protocol/text/names.js";
 import { homePath } from "../../store/paths.js";
 import type { Hooks, Question } from "../events.js";
 import type { Operations } from "../operations.js";
@@ -9,11 +9,11 @@ import type { Settings } from "../settings.js";
 import { checkSignal, type Scope, scopeOf } from "../waits.js";
 import {
   type Address,
-  addressFile,
   CONTROL_VERSION,
   type FromDaemon,
   framesOf,
   type Request,
+  readAddress,
   writeFrame,
 } from "./frames.js";
 
@@ -76,21 +76,27 @@ async function converse(socket: Socket, request: Request, hooks: Hooks): Promise
 
 /** The home's daemon, if one is running. */
 export async function findDaemon(settings: Settings, hooks: Hooks): Promise<Remote | undefined> {
+  const home = homePath(settings.home);
   let address: Address;
   try {
-    address = JSON.parse(readFileSync(addressFile(homePath(settings.home)), "utf8"));
+    address = readAddress(home);
     (await dial(address.socket)).destroy();
-  } catch {
+  } catch (cause) {
+    if (systemCode(cause) === "EACCES") {
+      const message = `The home ${printable(home)} is another user's. Run this as that user, or choose another --home.`;
+      throw new FileBountyError("not-allowed", message, { cause });
+    }
     // Never started, stopped, or killed before it could tidy up.
     return undefined;
   }
   if (address.version !== CONTROL_VERSION) {
     throw new FileBountyError("busy", "This home's daemon is of another release of filebounty. Restart it.");
   }
-  const { rpc, contract } = settings;
+  const isPlain = (value: unknown) => Array.isArray(value) || !["object", "function"].includes(typeof value);
+  const plain = Object.fromEntries(Object.entries(settings).filter(([, value]) => isPlain(value)));
   const remote = async (operation: keyof Operations, argument: unknown) => {
     const socket = await dial(address.socket).catch((error: unknown) => Promise.reject(lostError(error)));
-    return converse(socket, { token: address.token, operation, argument, rpc, contract } as Request, hooks);
+    return converse(socket, { token: address.token, operation, argument, settings: plain } as Request, hooks);
   };
   return remote as Remote;
 }

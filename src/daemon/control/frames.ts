@@ -1,4 +1,5 @@
 /** The daemon's local socket: one request a connection, and a line of JSON for each frame. */
+import { readFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -6,6 +7,7 @@ import type { ErrorCode } from "../../protocol/errors.js";
 import { fromJson, toJson } from "../../protocol/json.js";
 import type { Event, Question } from "../events.js";
 import type { Operations } from "../operations.js";
+import type { Settings } from "../settings.js";
 
 /** Raised when a command and a daemon of different releases would misread each other. */
 export const CONTROL_VERSION = 1;
@@ -17,8 +19,11 @@ export type Call = {
   [Name in keyof Operations]: { operation: Name; argument: Parameters<Operations[Name]>[0] };
 }[keyof Operations];
 
-/** `rpc` and `contract` are the command's own settings. */
-export type Request = Call & { token: string; rpc?: string[] | undefined; contract?: string | undefined };
+/** The settings that are plain data. */
+export type PlainSettings = Omit<Settings, "account" | "passphrase" | "log">;
+
+/** `settings` are the command's own. */
+export type Request = Call & { token: string; settings: PlainSettings };
 
 export type FromCommand = Request | { answer: boolean } | { abort: true };
 
@@ -31,6 +36,10 @@ export type FromDaemon =
 
 export function addressFile(home: string): string {
   return join(home, "daemon.json");
+}
+
+export function readAddress(home: string): Address {
+  return JSON.parse(readFileSync(addressFile(home), "utf8"));
 }
 
 export function writeFrame(socket: Socket, frame: FromCommand | FromDaemon): void {

@@ -1,9 +1,9 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
-import { chmodSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { createServer, type Socket } from "node:net";
+import { chmodSync, mkdtempSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
+import { connect, createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { FileBountyError } from "../../protocol/errors.js";
 import { homeError } from "../../store/errors.js";
 import { type Asking, asError, type Confirm, type Event } from "../events.js";
@@ -15,22 +15,42 @@ import {
   type FromCommand,
   framesOf,
   type Request,
+  readAddress,
   writeFrame,
 } from "./frames.js";
 
 /** macOS allows a socket's path 103 bytes, and Linux 107. */
 const LONGEST_SOCKET_PATH = 100;
+const SOCKET = "daemon.sock";
+const FOLDER_PREFIX = "filebounty-socket-";
 const REQUEST_MS = 10_000;
 
 export type Execute = (request: Request, asking: Asking, onEvent: (event: Event) => void) => Promise<unknown>;
 
-/** `folder` is set if one was made for the socket. */
-function socketPlace(home: string): { socket: string; folder?: string } {
-  if (process.platform === "win32") return { socket: `\\\\.\\pipe\\filebounty-${randomBytes(16).toString("hex")}` };
-  const socket = join(home, "daemon.sock");
-  if (Buffer.byteLength(socket) <= LONGEST_SOCKET_PATH) return { socket };
-  const folder = mkdtempSync(join(tmpdir(), "filebounty-"));
-  return { socket: join(folder, "daemon.sock"), folder };
+/** A home whose path is too long for a socket gets a private folder for it elsewhere. */
+function socketFor(home: string): string {
+  if (process.platform === "win32") return `\\\\.\\pipe\\filebounty-${randomBytes(16).toString("hex")}`;
+  const socket = join(home, SOCKET);
+  rmSync(socket, { force: true });
+  if (Buffer.byteLength(socket) <= LONGEST_SOCKET_PATH) return socket;
+  return join(mkdtempSync(join(tmpdir(), FOLDER_PREFIX)), SOCKET);
+}
+
+function removeFolderOf(socket: string): void {
+  const folder = dirname(socket);
+  if (!basename(folder).startsWith(FOLDER_PREFIX)) return;
+  rmSync(socket, { force: true });
+  rmdirSync(folder);
+}
+
+/** Removes the last socket's folder, also after a kill. If the socket answers, this home is a copy of its daemon's. */
+async function tidyUp(home: string): Promise<void> {
+  const { socket } = readAddress(home);
+  const probe = connect(socket);
+  await once(probe, "connect").then(
+    () => probe.destroy(),
+    () => removeFolderOf(socket),
+  );
 }
 
 async function converse(socket: Socket, token: string, execute: Execute, stopping: AbortSignal): Promise<void> {
@@ -92,14 +112,14 @@ export async function startControl(home: string, execute: Execute): Promise<() =
     conversations.set(socket, converse(socket, token, execute, stopping.signal).then(end, end));
   });
 
-  let place: ReturnType<typeof socketPlace>;
+  // Mostly there is nothing to tidy, and nothing depends on it.
+  await tidyUp(home).catch(() => {});
+  let socket: string;
   try {
-    place = socketPlace(home);
-    const isFile = process.platform !== "win32";
-    if (isFile) rmSync(place.socket, { force: true });
-    await once(server.listen(place.socket), "listening");
-    if (isFile) chmodSync(place.socket, 0o600);
-    const address: Address = { socket: place.socket, token, version: CONTROL_VERSION };
+    socket = socketFor(home);
+    await once(server.listen(socket), "listening");
+    if (process.platform !== "win32") chmodSync(socket, 0o600);
+    const address: Address = { socket, token, version: CONTROL_VERSION };
     rmSync(addressFile(home), { force: true });
     writeFileSync(addressFile(home), JSON.stringify(address), { mode: 0o600 });
   } catch (error) {
@@ -107,10 +127,10 @@ export async function startControl(home: string, execute: Execute): Promise<() =
     throw homeError(home, error);
   }
   return async () => {
-    rmSync(addressFile(home), { force: true });
     server.close();
+    await tidyUp(home).catch(() => {});
+    rmSync(addressFile(home), { force: true });
     stopping.abort(new FileBountyError("no-daemon", "The daemon was stopped. Run the command again to carry on."));
     await Promise.all(conversations.values());
-    if (place.folder) rmSync(place.folder, { recursive: true, force: true });
   };
 }

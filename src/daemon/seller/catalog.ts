@@ -8,13 +8,14 @@ import type { Home, OfferRecord } from "../../store/home.js";
 import type { IndexEntry } from "../../store/indexes.js";
 import { Source } from "../../store/source.js";
 
-export type Item = IndexEntry & { name: string; price: bigint; root: string };
+/** `root` is the offered path that sets the price. */
+export type Item = IndexEntry & { name: string; price: bigint; root: string; unlisted: boolean };
 
 export class Catalog {
-  /** Called with the hash of a file that has come on sale or gone off it. */
-  onChange: (hash: Hex, onSale: boolean) => void = () => {};
-  /** Called with the offered path under which a file was found to have changed. */
-  onStale: (root: string) => void = () => {};
+  /** Called when the copies of a file have changed, with whether any of them may be announced. */
+  onChange: (hash: Hex, announced: boolean) => void = () => {};
+  /** Called with the path of a file that was found to have changed. */
+  onStale: (path: string) => void = () => {};
   readonly #home: Home;
   readonly #byPath = new Map<string, Item>();
   readonly #byHash = new Map<Hex, Set<Item>>();
@@ -23,8 +24,12 @@ export class Catalog {
     this.#home = home;
   }
 
+  get size(): number {
+    return this.#byPath.size;
+  }
+
   get isEmpty(): boolean {
-    return this.#byPath.size === 0;
+    return this.size === 0;
   }
 
   items(): Item[] {
@@ -35,38 +40,31 @@ export class Catalog {
     return this.#byPath.get(path);
   }
 
-  add(offer: OfferRecord, entry: IndexEntry): Item {
-    const { path, stamp, hash, size } = entry;
+  /** Takes the place of what was at that path. A file whose price changes is never off sale in between. */
+  add(offer: OfferRecord, { path, stamp, hash, size }: IndexEntry): Item {
     const name = path === offer.path ? offer.name : basename(path);
-    const item = {
-      path,
-      stamp,
-      hash,
-      size,
-      name,
-      price: priceOf(offer.price ?? { amount: 0n }, size),
-      root: offer.path,
-    };
-    const [before, copies] = [this.#byPath.get(path), this.#byHash.get(hash) ?? new Set<Item>()];
-    this.#byHash.set(hash, copies.add(item));
-    if (before) this.#drop(before);
+    const price = priceOf(offer.price ?? { amount: 0n }, size);
+    const item = { path, stamp, hash, size, name, price, root: offer.path, unlisted: offer.unlisted === true };
+    this.#byHash.set(hash, (this.#byHash.get(hash) ?? new Set<Item>()).add(item));
+    this.remove(path);
     this.#byPath.set(path, item);
-    if (copies.size === 1 && before?.hash !== hash) this.onChange(hash, true);
+    this.#changed(hash);
     return item;
   }
 
   remove(path: string): void {
     const item = this.#byPath.get(path);
-    if (item) this.#drop(item);
+    if (!item) return;
+    const copies = this.#byHash.get(item.hash);
+    this.#byPath.delete(path);
+    copies?.delete(item);
+    if (copies?.size === 0) this.#byHash.delete(item.hash);
+    this.#changed(item.hash);
   }
 
-  #drop(item: Item): void {
-    const copies = this.#byHash.get(item.hash);
-    this.#byPath.delete(item.path);
-    copies?.delete(item);
-    if (copies?.size !== 0) return;
-    this.#byHash.delete(item.hash);
-    this.onChange(item.hash, false);
+  #changed(hash: Hex): void {
+    for (const { unlisted } of this.#byHash.get(hash) ?? []) if (!unlisted) return void this.onChange(hash, true);
+    this.onChange(hash, false);
   }
 
   /** The cheapest copy on sale. */
@@ -87,9 +85,8 @@ export class Catalog {
         if (index) return await Source.open(index, chunkSize);
       } catch (error) {
         if (!hasCode(error, "file-changed", "file-unreadable")) throw error;
-        const root = this.#byPath.get(entry.path)?.root;
         this.remove(entry.path);
-        if (root !== undefined) this.onStale(root);
+        this.onStale(entry.path);
       }
     }
     return undefined;

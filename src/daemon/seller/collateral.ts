@@ -1,29 +1,26 @@
-/** Puts a seller on the contract: its key, its collateral and its place in the directory. */
+/** Puts a seller on the contract: its key and its collateral. */
 import { randomUUID } from "node:crypto";
-import type { Chain } from "../../chain/chain.js";
 import type { Call } from "../../chain/sender.js";
 import type { Hex } from "../../crypto/hex.js";
 import { FileBountyError } from "../../protocol/errors.js";
 import { blsSeed } from "../../protocol/signing.js";
 import { max, min } from "../../protocol/terms.js";
 import { formatAmount, formatRoughly } from "../../protocol/text/amounts.js";
+import { printable, shellQuote } from "../../protocol/text/names.js";
 import type { Asking } from "../events.js";
 import { ownContact } from "../networking.js";
 import { amountOf, checkFunds, gasPricesOf, ownLimits } from "../own-terms.js";
 import type { Runtime } from "../runtime.js";
 import type { Amount } from "../settings.js";
+import type { Item } from "./catalog.js";
 
 /** The default collateral backs this many sales of the dearest file at once. */
 const SALES_AT_ONCE = 10n;
 /** Roughly, for the question and the check of funds. The transaction itself is estimated. */
-const GAS = { join: 600_000n, other: 150_000n };
-
-async function listedContact(runtime: Runtime, chain: Chain): Promise<Hex> {
-  return runtime.settings.unlisted ? "0x" : ownContact(runtime, chain);
-}
+export const GAS = { join: 600_000n, other: 150_000n };
 
 /** Joins, if `joined` is false, or else deposits. */
-export async function depositCall(runtime: Runtime, amount: bigint, joined: boolean, contact: Hex): Promise<Call> {
+async function depositCall(runtime: Runtime, amount: bigint, joined: boolean, contact: Hex): Promise<Call> {
   if (joined) return { functionName: "deposit", args: [amount], pay: amount };
   const [chain, account] = await Promise.all([runtime.chain(), runtime.account()]);
   const { blsKeyFromSeed, provePossession } = await import("../../crypto/bls.js");
@@ -35,13 +32,12 @@ export async function depositCall(runtime: Runtime, amount: bigint, joined: bool
   };
 }
 
-/** Makes sure that a file priced `dearest` can be sold. `collateral` is the total that the user wants there to be. */
-export async function ensureCollateral(
-  runtime: Runtime,
-  dearest: bigint,
-  collateral: Amount | undefined,
-  asking: Asking,
-): Promise<void> {
+/** `collateral` is the total that the user wants there to be. `listed` says whether joining enters the directory. */
+export type Backing = { dearest: bigint; collateral: Amount | undefined; listed: boolean };
+
+/** Makes sure that a file priced `dearest` can be sold. */
+export async function ensureCollateral(runtime: Runtime, backing: Backing, asking: Asking): Promise<void> {
+  const { dearest, collateral, listed } = backing;
   const [chain, sender] = await Promise.all([runtime.chain(), runtime.sender()]);
   const { address } = sender;
   const { currency, gasCurrency } = chain;
@@ -77,41 +73,22 @@ export async function ensureCollateral(
       `Nothing is on sale, since ${formatAmount(amount, currency)} of collateral was not agreed to.`,
     );
   }
-  const call = await depositCall(runtime, amount, joined, await listedContact(runtime, chain));
+  const call = await depositCall(runtime, amount, joined, listed ? await ownContact(runtime, chain) : "0x");
   await sender.transact({ intent: `collateral/${randomUUID()}`, call, signal: asking.signal });
 }
 
-/** Brings the directory up to date. Selling goes on without it, by link and through the DHT. Returns whether it is listed. */
-export async function ensureListed(runtime: Runtime, { confirm, signal }: Asking): Promise<boolean> {
-  const [chain, sender] = await Promise.all([runtime.chain(), runtime.sender()]);
-  const [account, contact] = await Promise.all([chain.account(sender.address), listedContact(runtime, chain)]);
-  if (contact === "0x" && !runtime.settings.unlisted) {
-    const message =
-      "This machine has no public address. Buyers elsewhere need --announce with a forwarded port, or --via-relay.";
-    runtime.emit({ event: "notice", message });
-  }
-  if (account.contact === contact) return contact !== "0x";
-  const cost = formatRoughly(GAS.other * (await chain.gasPrice()), chain.gasCurrency);
-  const change =
-    contact === "0x" ? "Leaving the contract's directory" : "Listing this peer's address in the contract's directory";
-  if (
-    await confirm(
-      { about: "listing", message: `${change} costs gas, about ${cost}.`, amount: 0n, playMoney: chain.embedded },
-      signal,
-    )
-  ) {
-    await sender.transact({
-      intent: `listing/${randomUUID()}`,
-      call: { functionName: "announce", args: [contact] },
-      signal,
-    });
-    return contact !== "0x";
-  }
-  if (contact !== "0x") {
-    runtime.emit({
-      event: "notice",
-      message: "This address is not in the directory, so buyers may need the link. --yes lists it.",
-    });
-  }
-  return false;
+/** Warns if any of `items` is dearer than the collateral can back. Nobody is there to be asked for more. */
+export async function checkCollateral(runtime: Runtime, items: Item[]): Promise<void> {
+  const priced = items.filter(({ price }) => price > 0n);
+  if (priced.length === 0) return;
+  const [chain, { address }] = await Promise.all([runtime.chain(), runtime.account()]);
+  const [{ free, locked }, gas] = await Promise.all([chain.account(address), gasPricesOf(chain)]);
+  const { minReserve } = ownLimits(chain, gas, runtime.settings);
+  const unbacked = priced.filter(({ price }) => price + minReserve > free + locked);
+  if (unbacked.length === 0) return;
+  const { name, price, root } = unbacked.reduce((most, item) => (item.price > most.price ? item : most));
+  const [needed, held] = [price + minReserve, free + locked].map((amount) => formatRoughly(amount, chain.currency));
+  const others = unbacked.length > 1 ? `, or ${unbacked.length - 1} more` : "";
+  const message = `Nobody can buy ${printable(name)} yet${others}: a sale needs ${needed} of collateral, and there is ${held}. \`filebounty serve ${shellQuote(printable(root))}\` posts more.`;
+  runtime.emit({ event: "warning", code: "insufficient-collateral", message });
 }

@@ -12,7 +12,11 @@ const PROGRESS_EVERY_MS = 100;
 const SMALL_FILES = { atOnce: 16, bytes: 1024 * 1024 };
 
 /** `add` is called once a file's index is stored. */
-export type Indexing = { add(index: FileIndex): void; skip(error: FileBountyError): void; signal: AbortSignal };
+export type Indexing = {
+  add(index: FileIndex): void;
+  skip(error: FileBountyError, path: string): void;
+  signal: AbortSignal;
+};
 
 export async function indexFiles(runtime: Runtime, files: Found[], { add, skip, signal }: Indexing): Promise<void> {
   const totalBytes = files.reduce((all, { size }) => all + size, 0);
@@ -36,7 +40,7 @@ export async function indexFiles(runtime: Runtime, files: Found[], { add, skip, 
       batch.push(result);
     } catch (error) {
       if (!hasCode(error, "file-changed", "file-unreadable")) throw error;
-      skip(error);
+      skip(error, path);
     }
     progress.files++;
     if (Date.now() - storedAt > STORE_EVERY_MS) store();

@@ -1,101 +1,56 @@
 /** Keeps the catalog in step with the disk: indexes what is new or changed, and drops what is gone. */
-import { existsSync, type FSWatcher, watch } from "node:fs";
-import { basename, dirname } from "node:path";
-import { type FileBountyError, hasCode } from "../../protocol/errors.js";
+import { existsSync } from "node:fs";
+import { realpath } from "node:fs/promises";
+import { dirname, relative, sep } from "node:path";
+import { type FileBountyError, hasCode, systemCode } from "../../protocol/errors.js";
+import { inputError } from "../../store/errors.js";
 import type { OfferRecord } from "../../store/home.js";
 import type { IndexEntry } from "../../store/indexes.js";
-import { PARTIAL_SUFFIX } from "../../store/partial.js";
-import type { Found } from "../../store/tree.js";
-import { asError, warningOf } from "../events.js";
+import { type Found, isHidden, type Tree } from "../../store/tree.js";
+import { warningOf } from "../events.js";
 import type { Runtime } from "../runtime.js";
 import type { Catalog, Item } from "./catalog.js";
+import { Follower, SETTLE_MS } from "./follower.js";
 import { indexFiles } from "./indexing.js";
-import { isWithin, listFiles } from "./offers.js";
+import { isWithin, listFiles, realPath } from "./offers.js";
 
-/** A file that was written this recently may still be growing, and hashing it would be wasted. */
-const SETTLE_MS = 500;
 /** Network file systems send no notifications, and the system may run out of watches. */
 const RESCAN_MS = 5 * 60_000;
+/** Past this many changes at once, scanning their whole trees is cheaper, and makes up for lost notifications. */
+const MANY_CHANGES = 100;
 
-export type Scan = { added: Item[]; skipped: FileBountyError[] };
+/** A scan that nobody asked for is `patient`: it leaves files that are being written, and repeats no warning. */
+type Manner = { patient: boolean; signal: AbortSignal };
 
 export class Scanner {
   /** Called with files that came on sale without anyone asking. */
   onAdded: (items: Item[]) => void = () => {};
   readonly #runtime: Runtime;
   readonly #catalog: Catalog;
-  readonly #offers = new Map<string, OfferRecord>();
-  readonly #watchers = new Map<string, Map<string, FSWatcher>>();
-  readonly #timers = new Map<string, { timer: NodeJS.Timeout; at: number }>();
+  readonly #home: string;
+  readonly #follower: Follower;
+  readonly #rescans: NodeJS.Timeout;
   readonly #named = new Set<string>();
+  #offers = new Map<string, OfferRecord>();
   #scans: Promise<unknown> = Promise.resolve();
 
   constructor(runtime: Runtime, catalog: Catalog) {
     this.#runtime = runtime;
     this.#catalog = catalog;
-    catalog.onStale = (root) => this.#rescanIn(root, SETTLE_MS);
+    this.#home = realPath(runtime.home.path);
+    const follower = new Follower((paths) => this.#catchUp(paths), runtime.log);
+    this.#follower = follower;
+    catalog.onStale = (path) => follower.touch(path);
+    this.#rescans = setInterval(() => {
+      for (const root of this.#offers.keys()) follower.touch(root);
+    }, RESCAN_MS).unref();
   }
 
-  /** Adds or replaces an offer. Files under it stay as they are until `scan`. */
-  set(offer: OfferRecord): void {
-    this.#offers.set(offer.path, offer);
-  }
-
-  /** Takes everything under `path` off sale. */
-  remove(path: string): void {
-    for (const root of [...this.#offers.keys()].filter((each) => isWithin(path, each))) {
-      this.#offers.delete(root);
-      this.#follow(root, []);
-    }
-    for (const item of this.#catalog.items()) if (isWithin(path, item.path)) this.#catalog.remove(item.path);
-  }
-
-  /** `patient` leaves files that are being written for a later scan. */
-  scan(root: string, { patient = false, signal = this.#runtime.signal } = {}): Promise<Scan> {
-    const scanning = this.#scans.then(() => this.#scan(root, patient, signal));
-    // Its caller gets the failure; the next scan only waits its turn.
-    this.#scans = scanning.catch(() => {});
-    return scanning;
-  }
-
-  async #scan(root: string, patient: boolean, signal: AbortSignal): Promise<Scan> {
-    const { home } = this.#runtime;
-    const offer = this.#offers.get(root);
-    if (!offer?.price) return { added: [], skipped: [] };
-    // A path with an offer of its own takes its price, or its absence, from that.
-    const tree = await listFiles(home, root, offer.dotfiles, [...this.#offers.keys()]);
-    this.#follow(root, tree.folders.length > 0 ? tree.folders : [dirname(root)]);
-
-    const stored = new Map(home.indexes.all().map((entry) => [entry.path, entry]));
-    const stamps = new Map(tree.files.map(({ path, stamp }) => [path, stamp]));
-    const isOurs = (path: string) => this.#offerFor(path) === offer;
-    for (const item of this.#catalog.items()) {
-      if (isOurs(item.path) && stamps.get(item.path) !== item.stamp) this.#catalog.remove(item.path);
-    }
-    // A folder that cannot be read now, such as an unmounted disk, keeps its indexes.
-    const isGone = (path: string) => !stamps.has(path) && !tree.skipped.some((each) => isWithin(each.path, path));
-    home.indexes.remove([...stored.keys()].filter((path) => isOurs(path) && isGone(path) && !existsSync(path)));
-
-    const scan: Scan = { added: [], skipped: tree.skipped.map(({ error }) => error) };
-    const add = (entry: IndexEntry) => {
-      const before = this.#catalog.at(entry.path);
-      if (!isOurs(entry.path)) return;
-      const item = this.#catalog.add(offer, entry);
-      if (before?.hash !== item.hash || before.price !== item.price) scan.added.push(item);
-    };
-    const unknown: Found[] = [];
-    for (const file of tree.files) {
-      const entry = stored.get(file.path);
-      if (entry?.stamp === file.stamp) add(entry);
-      else if (patient && Math.abs(Date.now() - file.changedAt) < SETTLE_MS) this.#rescanIn(root, SETTLE_MS);
-      else unknown.push(file);
-    }
-    const skip = (error: FileBountyError) => {
-      if (hasCode(error, "file-changed")) this.#rescanIn(root, SETTLE_MS);
-      if (!patient || !hasCode(error, "file-changed")) scan.skipped.push(error);
-    };
-    await indexFiles(this.#runtime, unknown, { add, skip, signal });
-    return scan;
+  /** What they leave without a price goes off sale at once. The rest stays as it is until `scan`. */
+  setOffers(offers: OfferRecord[]): void {
+    this.#offers = new Map(offers.map((offer) => [offer.path, offer]));
+    for (const { path } of this.#catalog.items()) if (!this.#offerFor(path)?.price) this.#catalog.remove(path);
+    this.#unwatch((folder) => !this.#offerFor(folder)?.price);
   }
 
   #offerFor(path: string): OfferRecord | undefined {
@@ -104,65 +59,119 @@ export class Scanner {
     }
   }
 
-  /** Names each unreadable file once. */
-  warnOf(skipped: FileBountyError[]): void {
-    for (const error of skipped.filter(({ message }) => !this.#named.has(message))) {
-      this.#named.add(error.message);
-      this.#runtime.emit({ ...warningOf(error), message: `Skipped: ${error.message}` });
-    }
+  /** The folder around an offered path stays watched: that is where its coming and going shows. */
+  #unwatch(which: (folder: string) => boolean): void {
+    const around = new Set([...this.#offers.values()].flatMap(({ path, price }) => (price ? [dirname(path)] : [])));
+    this.#follower.unwatch((folder) => which(folder) && !around.has(folder));
   }
 
-  #rescanIn(root: string, delay: number): void {
-    const [planned, at] = [this.#timers.get(root), Date.now() + delay];
-    if (this.#runtime.signal.aborted || (planned && planned.at <= at)) return;
-    clearTimeout(planned?.timer);
-    const rescan = async () => {
-      this.#timers.delete(root);
-      try {
-        const { added, skipped } = await this.scan(root, { patient: true });
-        this.warnOf(skipped);
-        this.onAdded(added);
-      } catch (error) {
-        if (!this.#runtime.signal.aborted) this.warnOf([asError(error)]);
-      }
+  /** The offer that would sell what is at `path`. */
+  #selling(path: string): OfferRecord | undefined {
+    const offer = this.#offerFor(path);
+    if (!offer?.price || isWithin(this.#home, path)) return undefined;
+    const names = relative(offer.path, path).split(sep);
+    return names.some((name) => isHidden(name, offer.dotfiles)) ? undefined : offer;
+  }
+
+  /** Brings an offered path on sale. If `signal` fires first, that goes on in the background. */
+  async scan(root: string, signal: AbortSignal): Promise<void> {
+    await this.#inTurn(root, { patient: false, signal }, []).catch((error: unknown) => {
+      this.#follower.touch(root);
+      throw error;
+    });
+  }
+
+  async #catchUp(changed: string[]): Promise<void> {
+    const { signal } = this.#runtime;
+    const relevant = changed.filter((path) => this.#selling(path));
+    const paths = relevant.length > MANY_CHANGES ? relevant.map((path) => this.#selling(path)?.path ?? path) : relevant;
+    const added: Item[] = [];
+    for (const path of new Set(paths)) {
+      await this.#inTurn(path, { patient: true, signal }, added).catch((error: unknown) => {
+        if (!signal.aborted) this.#skip(error, true);
+      });
+    }
+    if (added.length > 0 && !signal.aborted) this.onAdded(added);
+  }
+
+  #inTurn(path: string, manner: Manner, added: Item[]): Promise<void> {
+    const scanning = this.#scans.then(() => this.#scan(path, manner, added));
+    // Its caller gets the failure; the next scan only waits its turn.
+    this.#scans = scanning.catch(() => {});
+    return scanning;
+  }
+
+  #skip(error: unknown, once: boolean): void {
+    const warning = warningOf(error);
+    if (once && this.#named.has(warning.message)) return;
+    this.#named.add(warning.message);
+    this.#runtime.emit({ ...warning, message: `Skipped: ${warning.message}` });
+  }
+
+  /** Lists what `offer` sells at and under `path`, and watches exactly the folders that it is in. */
+  async #list(offer: OfferRecord, path: string): Promise<Tree> {
+    const isRoot = path === offer.path;
+    if (isRoot) this.#follower.watch(dirname(path));
+    const folders = new Set<string>();
+    const onFolder = (folder: string) => {
+      folders.add(folder);
+      this.#follower.watch(folder);
     };
-    this.#timers.set(root, { timer: setTimeout(rescan, delay).unref(), at });
+    // A folder on the way may have become a link since the change was noticed.
+    const isInside = isRoot || (await realpath(dirname(path)).catch(() => undefined)) === dirname(path);
+    const exclude = this.#offers.keys();
+    const tree: Tree = isInside
+      ? await listFiles(this.#runtime.home, path, offer.dotfiles, { exclude, onFolder })
+      : { files: [], skipped: [] };
+    if (isRoot && !existsSync(path)) tree.skipped.push({ path, error: inputError(path, { code: "ENOENT" }) });
+    this.#unwatch((each) => isWithin(path, each) && !folders.has(each) && this.#offerFor(each)?.path === offer.path);
+    return tree;
   }
 
-  /** Watches exactly `folders` for `root`. One watch a folder is enough, however many files it holds. */
-  #follow(root: string, folders: string[]): void {
-    const before = this.#watchers.get(root) ?? new Map<string, FSWatcher>();
-    const watchers = new Map<string, FSWatcher>();
-    this.#watchers.set(root, watchers);
-    for (const folder of folders) {
-      const notice = (_: string, name: string | null) => {
-        const concerns = isWithin(root, folder)
-          ? !name?.endsWith(PARTIAL_SUFFIX)
-          : name === null || name === basename(root);
-        if (concerns) this.#rescanIn(root, SETTLE_MS);
-      };
-      try {
-        watchers.set(
-          folder,
-          watch(folder, { persistent: false }, notice).on("error", () => notice("error", null)),
-        );
-      } catch (error) {
-        this.#runtime.log.debug({ folder, error: String(error) }, "Cannot watch a folder; it is scanned now and then");
-      }
+  async #scan(path: string, { patient, signal }: Manner, added: Item[]): Promise<void> {
+    signal.throwIfAborted();
+    const [catalog, { indexes }] = [this.#catalog, this.#runtime.home];
+    const offer = this.#selling(path);
+    if (!offer) return;
+    const tree = await this.#list(offer, path);
+    for (const { error } of tree.skipped) this.#skip(error, patient);
+
+    const isOurs = (each: string) => isWithin(path, each) && this.#offerFor(each)?.path === offer.path;
+    const stamps = new Map(tree.files.map((file) => [file.path, file.stamp]));
+    for (const item of catalog.items()) {
+      if (isOurs(item.path) && stamps.get(item.path) !== item.stamp) catalog.remove(item.path);
     }
-    // Only now, so that no change falls between the old watches and the new.
-    for (const watcher of before.values()) watcher.close();
-    // A new folder may have changed between being listed and being watched.
-    if (folders.length > 0)
-      this.#rescanIn(
-        root,
-        folders.every((folder) => before.has(folder) || !watchers.has(folder)) ? RESCAN_MS : SETTLE_MS,
-      );
+    const stored = new Map(indexes.under(path).map((entry) => [entry.path, entry]));
+    // What cannot be read now keeps its indexes, and so does a tree that is empty, as an unmounted disk's is.
+    const isAway = (each: string) =>
+      (path === offer.path && stamps.size === 0) || tree.skipped.some((skipped) => isWithin(skipped.path, each));
+    const isGone = (each: string) => !stamps.has(each) && isOurs(each) && !isAway(each) && !existsSync(each);
+    indexes.remove([...stored.keys()].filter(isGone));
+
+    const add = (entry: IndexEntry) => {
+      // The price may have changed, or the offer been withdrawn, while the file was being hashed.
+      const [current, before] = [this.#selling(entry.path), catalog.at(entry.path)];
+      const item = current && catalog.add(current, entry);
+      if (item && (before?.hash !== item.hash || before.price !== item.price)) added.push(item);
+    };
+    const unknown: Found[] = [];
+    for (const file of tree.files) {
+      const entry = stored.get(file.path);
+      if (entry?.stamp === file.stamp) add(entry);
+      else if (patient && Math.abs(Date.now() - file.changedAt) < SETTLE_MS) this.#follower.touch(file.path);
+      else unknown.push(file);
+    }
+    const skip = (error: FileBountyError, file: string) => {
+      const inFlux = hasCode(error, "file-changed") || systemCode((error as Error).cause) === "ENOENT";
+      if (inFlux) this.#follower.touch(file);
+      if (!inFlux || !patient) this.#skip(error, patient);
+    };
+    await indexFiles(this.#runtime, unknown, { add, skip, signal });
   }
 
   async stop(): Promise<void> {
-    for (const { timer } of this.#timers.values()) clearTimeout(timer);
+    clearInterval(this.#rescans);
+    this.#follower.stop();
     await this.#scans;
-    for (const root of this.#watchers.keys()) this.#follow(root, []);
   }
 }
