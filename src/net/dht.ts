@@ -110,7 +110,7 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
   const recount = () => announcer.setPeerCount(isAlone() ? 0 : table.size);
   for (const [event, change] of [
     ["peer:add", "add"],
-    ["peer:removed", "delete"],
+    ["peer:remove", "delete"],
   ] as const) {
     table.addEventListener(event, (changed) => {
       members[change](String((changed as CustomEvent<PeerId>).detail));
