@@ -41,7 +41,12 @@ const ENOUGH_PEERS = 3;
 /** How long the others get once one contact has answered, in milliseconds. */
 const GRACE = 500;
 
-function dhtProtocol(dhtKey: string): string {
+/** Hashed once more, so that the peers who hold an announcement do not learn the file's hash from it. */
+export function providerKey(dhtKey: string, hash: Hex): string {
+  return createHash("sha256").update(`${dhtKey}\n${hash.toLowerCase()}`).digest("hex");
+}
+
+export function dhtProtocol(dhtKey: string): string {
   return `/filebounty/kad/1.0.0/${encodeURIComponent(dhtKey)}`;
 }
 
@@ -81,8 +86,7 @@ export function startDht({ node, dhtKey, gate, dialer, stopping, log }: Options)
   const store = new ProviderStore();
   const announcer = new Announcer({ closestPeers: (key) => closestPeers(multihashOf(key)), send, stopping, log });
 
-  /** Hashed once more, so that the peers who hold an announcement do not learn the file's hash from it. */
-  const keyOf = (hash: Hex) => createHash("sha256").update(`${dhtKey}\n${hash.toLowerCase()}`).digest("hex");
+  const keyOf = (hash: Hex) => providerKey(dhtKey, hash);
   const cidOf = (key: string) => CID.decode(multihashOf(key));
   const keyIn = (cid: CID) => Buffer.from(cid.multihash.digest).toString("hex");
   const contactOf = ({ id, multiaddrs }: PeerInfo) => contactFrom(id.toString(), multiaddrs.filter(gate.allows));
