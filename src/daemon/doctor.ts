@@ -2,6 +2,7 @@
 import type { Chain } from "../chain/chain.js";
 import { chainIdOf, checkPrecompiles } from "../chain/deploy.js";
 import { hashEngine } from "../crypto/sha256.js";
+import { cipherEngine } from "../net/cipher.js";
 import { contactsOf, decodeContact, publicMultiaddrs } from "../net/contact.js";
 import type { Address } from "../protocol/deal.js";
 import { FileBountyError } from "../protocol/errors.js";
@@ -112,11 +113,8 @@ function checkWatcher({ home }: Runtime): Finding {
   );
 }
 
-function checkHashing(): Finding {
-  const { name, whyNotNative } = hashEngine();
-  return name === "openssl"
-    ? "native (OpenSSL)"
-    : { warning: `In JavaScript (noble), which is slower: ${whyNotNative}.` };
+function checkEngine({ name, whyNotNative }: { name: string; whyNotNative?: string }): Finding {
+  return name === "openssl" ? "native (OpenSSL)" : { warning: `Using ${name}, which is slower: ${whyNotNative}.` };
 }
 
 export async function* diagnose(runtime: Runtime): AsyncGenerator<Check> {
@@ -154,5 +152,6 @@ export async function* diagnose(runtime: Runtime): AsyncGenerator<Check> {
   yield await run("reachability", () => checkReach(runtime, chain, address));
   yield await run("watcher", () => checkWatcher(runtime));
   yield await run("prover", () => checkProver().then(() => "the proving key matches its pin"));
-  yield await run("hashing", checkHashing);
+  yield await run("hashing", () => checkEngine(hashEngine()));
+  yield await run("encryption", () => checkEngine(cipherEngine()));
 }

@@ -1,5 +1,5 @@
 /** The home's key files. Each is its owner's alone, appears whole or not at all, and is never replaced. */
-import { chmodSync, existsSync, linkSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, linkSync, lstatSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { systemCode } from "../protocol/errors.js";
 import { syncFolder } from "./disk.js";
@@ -14,9 +14,10 @@ export function hasSecret(home: string, name: SecretName): boolean {
 /** A restored backup, a copied keystore or a file from an editor often comes with looser permissions. */
 export function makePrivate(path: string): void {
   try {
-    if (process.platform !== "win32" && statSync(path).mode & 0o077) chmodSync(path, 0o600);
+    const stats = lstatSync(path);
+    if (process.platform !== "win32" && stats.isFile() && stats.mode & 0o077) chmodSync(path, 0o600);
   } catch (error) {
-    // A file that is mounted read-only, or is an administrator's, is as its owner wants it.
+    // A file that is mounted read-only or is an administrator's, like one behind a link, is as its owner wants it.
     if (!["ENOENT", "EROFS", "EPERM"].includes(systemCode(error) ?? "")) throw inputError(path, error);
   }
 }

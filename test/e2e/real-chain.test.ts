@@ -102,6 +102,12 @@ test("deploy, sell and buy through a failing provider, with no secret in any out
   expect(await sha256Of((await buy.event("done")).path)).toBe(file.hash);
   expect(await buy.event("closed")).toMatchObject({ outcome: "settled", owed: `${parseGwei("5")}` });
 
+  // A node that stopped an hour ago answers without any error. The lot is still watched, since it is not final.
+  const head = await market.net.client.request({ method: "eth_getBlockByNumber", params: ["latest", false] });
+  const stopped = { result: { ...head, timestamp: toHex(Number(head?.timestamp) - 3600) } };
+  proxy.fail(stopped, { method: "eth_getBlockByNumber", when: ({ params }) => params[0] === "latest" });
+  await expectFailure(buyer.start(["watch", "--once"]), 1, "chain-unreachable", /not current.* s old/);
+
   expect(daemon.stderr + buy.stderr).toContain("RPC call failed");
   expectNoSecrets(market.commands, [API_KEY, PASSPHRASE, ...[seller, buyer].map((user) => user.privateKey.slice(2))]);
   const names = readdirSync(seller.home);

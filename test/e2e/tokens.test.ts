@@ -43,7 +43,7 @@ marketTest({ chainId: REAL_CHAIN_ID, token: "silent" })(
     const env = { FILEBOUNTY_RESERVE: undefined };
     await expectFailure(seller.start([...serve, "2"], { env }), 2, "bad-config", /gas is in ETH.*--reserve/);
     await expectFailure(seller.start([...serve, "2 ETH"]), 2, "bad-amount", "TEST");
-    await expectFailure(seller.start([...serve, "0.0000001"]), 2, "bad-amount", "6");
+    await expectFailure(seller.start([...serve, "0.0000001"]), 2, "bad-amount", "0.000001 TEST");
 
     const buy = buyer.start(["buy", file.hash, "--bounty", "--max-price", "3 TEST"]);
     expect(await buy.event("bounty")).toMatchObject({ maxPrice: `${tokens("3")}` });
