@@ -68,8 +68,8 @@ export function readInput(path: string): Buffer {
 export function storedPassphrase(config: Config): string | undefined {
   const file = config["passphrase-file"];
   if (file === undefined) return process.env.FILEBOUNTY_PASSPHRASE;
-  // Nobody can type a control character, so those at the end are an editor's: line ends, or DOS's Ctrl-Z.
-  const passphrase = decodeText(readInput(file)).replace(/\p{Cc}+$/u, "");
+  // What trails unseen is an editor's doing. `cast --password-file` drops it too.
+  const passphrase = decodeText(readInput(file)).replace(/[\s\p{Cc}]+$/u, "");
   if (!passphrase.includes(UNDECODED) && !/[\r\n]/.test(passphrase)) return passphrase;
   // A guess would seal a new key with something that its owner could not type, or open in another wallet.
   throw new FileBountyError(

@@ -29,7 +29,7 @@ test("keys pass to and from cast, and the passphrase comes from a file or the en
   const [maker, importer] = [newcomer(market), newcomer(market)];
   await expectFailure(maker.start(["wallet"]), 1, "bad-key", "wallet create");
   await expectFailure(maker.start(["wallet", "create"]), 1, "key-locked", "--passphrase-file");
-  writeFileSync(join(maker.folder, "phrase"), `\ufeff${PASSPHRASE}\r\n`);
+  writeFileSync(join(maker.folder, "phrase"), `\ufeff${PASSPHRASE} \r\n\r\n`);
   chmodSync(join(maker.folder, "phrase"), 0o644);
   const env = { FILEBOUNTY_PASSPHRASE: "outranked by the flag" };
   const create = await maker.run(["wallet", "create", "--passphrase-file", "phrase"], 0, { env });
