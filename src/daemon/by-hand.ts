@@ -68,14 +68,17 @@ async function ask(
   endings: Ending[],
 ): Promise<void> {
   const { currency, role, deal } = record;
+  const amount = (value: bigint) => formatRoughly(value, currency);
+  const partner = role === "buyer" ? "seller" : "buyer";
+  // Whoever names a deal that is not in this home may be neither of its parties.
+  const [own, stake] = isLost(record)
+    ? [`the ${role} gets`, ""]
+    : ["you get", `, in which you have ${amount(stakeOf(record))}`];
   const lines = endings.map(([when, outcome, owed]) => {
     const shares = payout(outcome, lotOf(record), deal.reserve, owed);
-    const [own, other, burnt] = [shares[role], shares[role === "buyer" ? "seller" : "buyer"], shares.burnt].map(
-      (amount) => formatRoughly(amount, currency),
-    );
-    return `  ${when}: you get ${own}, the other side gets ${other}, and ${burnt} is burnt.`;
+    return `  ${when}: ${own} ${amount(shares[role])}, the ${partner} gets ${amount(shares[partner])}, and ${amount(shares.burnt)} is burnt.`;
   });
-  const heading = `${title} lot ${record.lot} of deal ${record.id.slice(0, 10)} (${printable(record.name)}), in which you have ${formatRoughly(stakeOf(record), currency)}.`;
+  const heading = `${title} lot ${record.lot} of deal ${record.id.slice(0, 10)} (${printable(record.name)})${stake}.`;
   const question = {
     about: "move",
     message: [heading, ...lines].join("\n"),

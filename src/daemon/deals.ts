@@ -87,10 +87,9 @@ export async function findLots(runtime: Runtime, text: string): Promise<LotRecor
     throw new FileBountyError("usage", `Several deals begin with ${digits}. Give more of the id.`);
   const chosen = records.filter((record) => lot === undefined || record.lot === Number(lot));
   if (chosen.length > 0) return chosen;
-  throw new FileBountyError(
-    "not-found",
-    `There is no ${lot === undefined ? "deal" : "lot"} ${text.trim()}. \`filebounty deals\` lists them.`,
-  );
+  const hint = records.length === 0 && digits.length < 64 ? " A whole id is looked up on the chain too." : "";
+  const message = `There is no ${lot === undefined ? "deal" : "lot"} ${text.trim()}. \`filebounty deals\` lists them.${hint}`;
+  throw new FileBountyError("not-found", message);
 }
 
 /** As the chain has them now or, if it cannot be reached, as they were last seen. */

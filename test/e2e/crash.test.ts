@@ -83,8 +83,9 @@ test(
 
     let mayRepeat = 0;
     const transfer: Step[] = [
-      ["before", ack(10)],
-      ["after", ack(5)],
+      ["before", ack(12)],
+      ["after", ack(9)],
+      ["after", "SELECT 1 FROM downloads WHERE record ->> '$.partial.coverage[8].index' = 8"],
       ["before", ack(0)],
       ["after", ack(0)],
     ];
@@ -102,7 +103,7 @@ test(
     await crash(["before", has("release")]);
     await crash(["after", has("release")]);
     await crash(["after", transaction("settle", "pending")]);
-    await crash(["before", transaction("settle", "mined")]);
+    await crash(["before", has("ending")]);
     expect((await buyer.run(buy)).all("done")).toMatchObject([{ paid: String(PRICE) }]);
 
     await expectBought(market, buyer, file, ["open", "settle"]);

@@ -1,4 +1,7 @@
+import { execFileSync } from "node:child_process";
 import { rmSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { IV } from "../../src/crypto/sha256.js";
 import type { Outcome } from "../../src/protocol/deal.js";
@@ -162,14 +165,6 @@ describe("a seller's daemon", () => {
     await expectEnd("settled", 0n, []);
   });
 
-  test("sends again once a dispute has made its call-off void", async () => {
-    const release = await buyer.callOff(draft);
-    await buyer.move("report", draft);
-    await expect(buyer.send({ functionName: "settle", args: [draft.deal, [release]] })).rejects.toThrow();
-    await finishTransfer();
-    await expectEnd("settled", PRICE, ["claim"]);
-  });
-
   test("challenges on its user's command, and loses to a buyer that knows the block", async () => {
     await takeAndStop(buyer, draft, 5);
     const command = await seller.run(["dispute", "challenge", draft.id.slice(2, 10)]);
@@ -235,4 +230,49 @@ marketTest()("a seller answers from its home alone, with Groth16 or, if that fai
 
   const [a, b] = [gainsFrom(first.deal, "contested", owedFor(5)), gainsFrom(second.deal, "contested")];
   expect(await gainsOf(market, buyer, seller)).toEqual([a[0] + b[0], a[1] + b[1]]);
+});
+
+marketTest()("a dispute makes a call-off void, but only once it is buried", async ({ market }) => {
+  const seller = market.user();
+  const { serving } = await seller.serve(await market.file(SIZE), "0.01", "--confirmations", "2");
+  const buyer = await ScriptedBuyer.start(market, serving);
+  const draft = await buyer.open();
+  const release = await buyer.callOff(draft);
+  await buyer.move("report", draft);
+  // Were the report undone, the buyer could keep the file and settle for nothing.
+  await expect((await buyer.fetch(draft)).expect("chunk", WAIT)).rejects.toThrow("called off");
+  await market.net.mine();
+  await expect(buyer.send({ functionName: "settle", args: [draft.deal, [release]] })).rejects.toThrow(/reported/i);
+  await buyer.take(draft, await buyer.fetch(draft), 0);
+  await untilPhase(market, draft.id, "settled");
+  expect(await gainsOf(market, buyer, seller)).toEqual([-PRICE, PRICE]);
+});
+
+marketTest()("a prover that hangs costs neither a cure nor a deadline", async ({ market }) => {
+  const [seller, pipe] = [market.user(), join(market.folder, "key")];
+  execFileSync("mkfifo", [pipe]);
+  seller.env.FILEBOUNTY_PROVING_KEY = pipe;
+  const { daemon, serving } = await seller.serve(await market.file(SIZE), "0.01", "--patience", "30d");
+  const buyer = await ScriptedBuyer.start(market, serving);
+  const [cured, answered] = [await buyer.open(), await buyer.open()];
+
+  await buyer.move("report", cured);
+  await market.net.advanceTime(DAY / 2);
+  // A pipe opens once the prover reads from it.
+  const key = await open(pipe, "w");
+  const channel = await buyer.fetch(cured);
+  await buyer.take(cured, channel, 0);
+  await channel.expect("release", WAIT);
+  await key.close();
+  await untilPhase(market, cured.id, "settled");
+
+  // From here the chain's clock moves by blocks alone, so that load cannot make the answer late.
+  await market.net.client.setBlockTimestampInterval({ interval: 1 });
+  await buyer.move("report", answered);
+  await market.net.client.setNextBlockTimestamp({ timestamp: BigInt((await market.net.now()) + DAY - 4) });
+  await market.net.mine();
+  await daemon.event("warning", ({ message }) => message.includes("too slow for the deadline"));
+  await untilPhase(market, answered.id, "contested");
+  const [buyerGain, sellerGain] = gainsFrom(answered.deal, "contested");
+  expect(await gainsOf(market, buyer, seller)).toEqual([buyerGain - PRICE, sellerGain + PRICE]);
 });

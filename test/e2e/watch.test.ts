@@ -4,6 +4,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { expect } from "vitest";
 import type { Deal } from "../../src/protocol/deal.js";
+import { openHome } from "../../src/store/home.js";
 import { callsBy, DAY, EVENTUALLY, gainsFrom, gainsOf, PRICE, phaseOf } from "../support/disputes.js";
 import { marketTest } from "../support/fixture.js";
 import { KiB, type Market, MiB, sha256Of } from "../support/market.js";
@@ -86,11 +87,14 @@ test("`dispute` asks first, and works from the chain alone when the home is lost
   expect([(await buyer.gain()) - before - stake, await seller.gain()]).toEqual([buyerGain, sellerGain]);
 });
 
-test("cron is silent while all is well, and answers with the guardian key alone", async ({ market }) => {
+test("cron is silent while all is well, and guards a lot with the guardian key until it is final", async ({
+  market,
+}) => {
   const seller = market.user();
   const { daemon, serving } = await seller.serve(await market.file(MiB), "0.01", "--proof", "clear");
   const buyer = await ScriptedBuyer.start(market, serving);
   const draft = await buyer.open();
+  await buyer.propose(await buyer.draft());
   await daemon.stop("SIGKILL");
   expect(await seller.raw(ONCE).ends()).toMatchObject({ stdout: "", stderr: "" });
 
@@ -109,9 +113,21 @@ test("cron is silent while all is well, and answers with the guardian key alone"
   expect(accused.stdout).toMatch(/^Accused: deal 0x\w+, lot 0 \(data\.bin\) is reported/);
   expect(accused.stderr).toMatch(/Run `filebounty daemon`.*is at stake/s);
   await market.net.advanceTime(DAY / 2);
+  const unanswered = await market.net.snapshot();
+  expect((await seller.run(ONCE)).all("closed")).toMatchObject([{ outcome: "contested" }]);
+  await market.net.revert(unanswered);
+  await market.net.mine(2);
   expect((await seller.run(ONCE)).all("closed")).toMatchObject([{ outcome: "contested" }]);
   expect(await callsBy(market, guardian)).toEqual(["answerReport"]);
   expect(await gainsOf(market, buyer, seller)).toEqual(gainsFrom(draft.deal, "contested"));
+
+  await market.net.finalize();
+  expect(await seller.raw(ONCE).ends()).toMatchObject({ stdout: "", stderr: "" });
+  const { lots, database } = openHome(seller.home);
+  // The deal that was never opened is forgotten, and so is the witness.
+  expect(lots.all().map(({ id, witness }) => [id, witness])).toEqual([[draft.id, undefined]]);
+  expect(lots.watched()).toEqual([]);
+  database.close();
 });
 
 test("with the chain out of reach, cron fails aloud and `watch` keeps trying", async ({ market }) => {

@@ -38,11 +38,20 @@ function refuseIfChallenging({ challenging, state }: LotRecord): void {
   if (challenging || state?.phase === "challenged") throw new Refuse("other", "the lot is challenged");
 }
 
-/** Stores that a byte may leave, unless the lot may send no more. A dispute makes a call-off void. */
-function begin({ home }: Runtime, record: LotRecord, disputed: boolean): LotRecord {
-  return home.lots.update(record, (current) => {
+/** A dispute makes a call-off void, once it is buried as deep as an opening must be. */
+async function isCallOffVoid(runtime: Runtime, { id, lot }: LotRecord): Promise<boolean> {
+  const [chain, head] = [await runtime.chain(), await runtime.head()];
+  const depth = runtime.settings.confirmations ?? chain.confirmations;
+  const [deal] = await chain.deals([id], head.number - depth + 1);
+  return (deal?.lots[lot]?.phase ?? "open") !== "open";
+}
+
+/** Stores that a byte may leave, unless the lot may send no more. */
+async function begin(runtime: Runtime, record: LotRecord, disputed: boolean): Promise<LotRecord> {
+  const isVoid = disputed && isCalledOff(record) && (await isCallOffVoid(runtime, record));
+  return runtime.home.lots.update(record, (current) => {
     refuseIfChallenging(current);
-    if (isCalledOff(current) && !disputed) throw new Refuse("other", "the lot has been called off");
+    if (isCalledOff(current) && !isVoid) throw new Refuse("other", "the lot has been called off");
     return { began: true };
   });
 }
@@ -62,7 +71,7 @@ export async function uploadLot(runtime: Runtime, upload: Upload, sale: Sale): P
 
   if (fetch.from > range.first) {
     if (!source) throw new Refuse("unknown", "the file has changed or is gone");
-    record = begin(runtime, record, sale.disputed);
+    record = await begin(runtime, record, sale.disputed);
     const window = windowChunks(record.grid, range);
     const [acked, scope] = [new Bell(), scopeOf(upload.signal)];
     const { signal } = scope;

@@ -8,6 +8,7 @@ import { eventLine } from "../events.js";
 import type { News } from "./observe.js";
 
 const TIME_LIMIT_MS = 60_000;
+const LAST_WORDS_MS = 1000;
 const STDERR_KEPT = 300;
 
 function environmentFor(news: News): NodeJS.ProcessEnv {
@@ -29,7 +30,6 @@ export function runHook(command: string, news: News): Promise<void> {
     let stderr = "";
     const end = (failure: string | undefined) => {
       clearTimeout(timer);
-      child.stderr.destroy();
       if (failure === undefined) return resolve();
       const said = stderr.trim() && `: ${printable(stderr.trim())}`;
       reject(new FileBountyError("bad-config", `The hook failed (${failure}${said}). Check the hook setting.`));
@@ -38,10 +38,9 @@ export function runHook(command: string, news: News): Promise<void> {
       stderr = `${stderr}${data}`.slice(-STDERR_KEPT);
     });
     child.once("error", (error) => end(error.message));
-    // Not "close": something that the hook left running may hold the pipe for ever.
-    child.once("exit", (code, killedBy) =>
-      setImmediate(end, code === 0 ? undefined : (killedBy ?? `exit status ${code}`)),
-    );
+    child.once("close", (code, killedBy) => end(code === 0 ? undefined : (killedBy ?? `exit status ${code}`)));
+    // Something that the hook left running may hold the pipe for ever.
+    child.once("exit", () => setTimeout(() => child.stderr.destroy(), LAST_WORDS_MS).unref());
     // A hook need not read its input.
     child.stdin.on("error", () => {});
     child.stdin.end(`${eventLine(news)}\n`);
