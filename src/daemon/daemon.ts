@@ -118,6 +118,9 @@ export async function startDaemon(settings: Settings, { order, asking, onEvent, 
     const files = await shop.open(order, asking);
     opening.abort();
     await secondBuyer.resume();
+    for (const address of settings.relay ? (await runtime.network()).multiaddrs().slice(0, 1) : []) {
+      runtime.emit({ event: "notice", message: `This is a relay. Sellers use it with --via-relay ${address}` });
+    }
     return { files, stop };
   } catch (error) {
     await stop();

@@ -57,7 +57,7 @@ export async function ensureCollateral(runtime: Runtime, backing: Backing, askin
   const byDefault = held >= oneSale ? held : max(oneSale, min(SALES_AT_ONCE * oneSale, held + wallet / 2n));
   const wanted = collateral === undefined ? byDefault : amountOf(collateral, currency);
   if (max(wanted, held) < oneSale) {
-    const message = `One sale needs ${formatRoughly(oneSale, currency)} of collateral: its price, and a reserve for gas. Raise --collateral.`;
+    const message = `One sale needs ${formatRoughly(oneSale, currency, "up")} of collateral: its price, and a reserve for gas. Raise --collateral.`;
     throw new FileBountyError("insufficient-collateral", message);
   }
   const [amount, joined] = [max(0n, wanted - held), account.key !== undefined];
@@ -87,7 +87,8 @@ export async function checkCollateral(runtime: Runtime, items: Item[]): Promise<
   const unbacked = priced.filter(({ price }) => price + minReserve > free + locked);
   if (unbacked.length === 0) return;
   const { name, price, root } = unbacked.reduce((most, item) => (item.price > most.price ? item : most));
-  const [needed, held] = [price + minReserve, free + locked].map((amount) => formatRoughly(amount, chain.currency));
+  const needed = formatRoughly(price + minReserve, chain.currency, "up");
+  const held = formatRoughly(free + locked, chain.currency);
   const others = unbacked.length > 1 ? `, or ${unbacked.length - 1} more` : "";
   const message = `Nobody can buy ${printable(name)} yet${others}: a sale needs ${needed} of collateral, and there is ${held}. \`filebounty serve ${shellQuote(printable(root))}\` posts more.`;
   runtime.emit({ event: "warning", code: "insufficient-collateral", message });

@@ -13,6 +13,8 @@ import { GAS } from "./collateral.js";
 /** Announcing thousands of files takes longer than this, and goes on in the background. */
 const ANNOUNCE_WAIT_MS = 5000;
 const REJOIN_MS = 10 * 60_000;
+/** A peer that finds nobody looks again, ever less often. */
+const ALONE_MS = { first: 1000, longest: 2 * 60_000 };
 
 export class Presence {
   /** Whether the directory leads here. */
@@ -37,9 +39,18 @@ export class Presence {
     }
   }
 
-  /** Joins the DHT, and joins it again now and then. Ends only with the runtime. */
+  /** Joins the DHT, and joins it again whenever all its peers have gone. Ends only with the runtime. */
   async stay(): Promise<never> {
-    for (await this.#joined(); ; await this.#join()) await pause(REJOIN_MS, this.#runtime.signal);
+    const network = await this.#runtime.network();
+    await this.#joined();
+    for (let [joinedAt, rest] = [Date.now(), ALONE_MS.first]; ; ) {
+      await pause(ALONE_MS.first, this.#runtime.signal);
+      const alone = network.isAlone();
+      if (!alone) rest = ALONE_MS.first;
+      if (Date.now() - joinedAt < (alone ? rest : REJOIN_MS)) continue;
+      await this.#join();
+      [joinedAt, rest] = [Date.now(), Math.min(2 * rest, ALONE_MS.longest)];
+    }
   }
 
   /** Waits, but not for long, until the DHT has heard of all that is on sale. */
