@@ -15,7 +15,10 @@ export const wire: Step = {
     await generate(join(root, SOURCE), { output: join(root, OUTPUT), strict: true });
     // Its unused parameters would fail our compiler settings, and its narrow byte type would reject a Buffer.
     const file = join(root, OUTPUT, "wire.ts");
-    const code = readFileSync(file, "utf8").replaceAll("Uint8Array<ArrayBuffer>", "Uint8Array");
+    const code = readFileSync(file, "utf8")
+      .replaceAll("Uint8Array<ArrayBuffer>", "Uint8Array")
+      // The runtime's uint64() garbles values from 2^31 to 2^32. All of ours fit a number.
+      .replaceAll(/w\.uint64\((.*)\)/g, "w.uint64Number(Number($1))");
     writeFileSync(file, `// @ts-nocheck\n${code}`);
   },
 };

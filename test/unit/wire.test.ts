@@ -100,6 +100,22 @@ describe("the wire format", () => {
     );
   });
 
+  it("gives back numbers on both sides of every power of two", () => {
+    const [quote, { deal, ...proposal }] = [sample("quote"), sample("proposal")];
+    const edges = Array.from({ length: 53 }, (_, bits) => [2 ** bits - 1, 2 ** bits, 2 ** bits + 1]).flat();
+    for (const value of edges) {
+      const size = Math.min(value, MAX_FILE_SIZE);
+      const fingerprint = { size, states: Array.from({ length: segmentCount(size) }, () => SEED) };
+      const times = { timeout: Math.min(value, 2 ** 32 - 1), expiry: Math.min(value, 2 ** 40 - 1) };
+      const messages: Message[] = [
+        { ...quote, fingerprint, rate: value },
+        { ...proposal, deal: { ...deal, ...times } },
+        { ...sample("ack"), frontier: Math.min(value, 2 ** 30) },
+      ];
+      for (const sent of messages) expect(decode(bytesOf(sent))).toEqual(sent);
+    }
+  });
+
   it("gives back any sequence of messages, however it is cut", () => {
     const property = fc.property(
       fc.array(message, { maxLength: 4 }),
