@@ -1,7 +1,7 @@
 /** The stored indexes, so that no file is hashed twice. */
 import { sep } from "node:path";
 import { type Hex, toBytes, toHex } from "../crypto/hex.js";
-import type { Fingerprint } from "../protocol/layout.js";
+import { type Fingerprint, segmentCount } from "../protocol/layout.js";
 import type { Database } from "./database.js";
 import { type FileIndex, fingerprintOf } from "./indexer.js";
 
@@ -55,6 +55,8 @@ export class IndexStore {
   }
 
   fingerprint({ hash, size }: IndexEntry): Fingerprint | undefined {
+    // Most files of a large tree are this small, and need no query.
+    if (segmentCount(size) === 1) return { size, states: [hash] };
     const bytes = this.#blob("fingerprint", hash);
     const stateAt = (_: unknown, i: number) => toHex((bytes as Buffer).subarray(32 * i, 32 * i + 32));
     return bytes && { size, states: Array.from({ length: bytes.length / 32 }, stateAt) };

@@ -56,6 +56,9 @@ test("of two sellers that start at once in a home, one becomes its daemon and ta
   expect(await pricesOf(seller)).toEqual({ one: PRICE, two: 2n * PRICE });
   await buyer.run(["buy", two.hash]);
   expect(await seller.gain()).toBe(2n * PRICE);
+  const own = await seller.run(["buy", one.hash]);
+  expect([own.all("closed"), own.all("done")]).toMatchObject([[{ role: "buyer" }], [{ paid: String(PRICE) }]]);
+  expect(await seller.gain()).toBe(3n * PRICE);
   const elsewhere = await seller.run(["buy", one.hash, "--contract", buyer.address], 1);
   expect(elsewhere.events).toMatchObject([{ code: "wrong-contract" }]);
 

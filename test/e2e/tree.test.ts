@@ -39,10 +39,16 @@ test("10,000 files take one transaction, and none is hashed twice", async ({ mar
     await daemon.until(() => daemon.events.length >= 10_000 && daemon.all("serving").length === 10_000, "all files");
     return daemon;
   };
+  const interrupted = seller.start(["serve", root, "--price", "0.01"]);
+  const { files: begun } = await interrupted.event("indexing", ({ files }) => files > 0);
+  expect((await interrupted.stop("SIGINT")).events.at(-1)).toMatchObject({ code: "aborted" });
+  expect((await seller.run(["unserve", root], 1)).events).toMatchObject([{ code: "not-found" }]);
+
   const first = await start("serve", root, "--price", "0.01");
   expect(new Set(first.all("serving").map(({ hash }) => hash))).toEqual(new Set(hashes));
-  expect(first.all("indexing")[0]?.files).toBeLessThan(10_000);
-  expect(first.all("indexing").at(-1)).toMatchObject({ files: 10_000, totalFiles: 10_000 });
+  const last = first.all("indexing").at(-1);
+  expect(last?.files).toBe(last?.totalFiles);
+  expect(last?.files).toBeLessThanOrEqual(10_000 - begun);
   expect((await first.stop()).status).toBe(0);
 
   const changed = write(join(root, "7", "7"), "changed while it was down");

@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { realpath } from "node:fs/promises";
 import { dirname, relative, sep } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { type FileBountyError, hasCode, systemCode } from "../../protocol/errors.js";
 import { inputError } from "../../store/errors.js";
 import type { OfferRecord } from "../../store/home.js";
@@ -46,10 +47,15 @@ export class Scanner {
     }, RESCAN_MS).unref();
   }
 
-  /** What they leave without a price goes off sale at once. The rest stays as it is until `scan`. */
+  /** Files that they do not cover go off sale at once, and the rest get their new prices. New files await `scan`. */
   setOffers(offers: OfferRecord[]): void {
+    const before = this.#offers;
     this.#offers = new Map(offers.map((offer) => [offer.path, offer]));
-    for (const { path } of this.#catalog.items()) if (!this.#offerFor(path)?.price) this.#catalog.remove(path);
+    for (const item of this.#catalog.items()) {
+      const offer = this.#selling(item.path);
+      if (!offer) this.#catalog.remove(item.path);
+      else if (!isDeepStrictEqual(offer, before.get(item.root))) this.#catalog.add(offer, item);
+    }
     this.#unwatch((folder) => !this.#offerFor(folder)?.price);
   }
 
@@ -73,7 +79,7 @@ export class Scanner {
     return names.some((name) => isHidden(name, offer.dotfiles)) ? undefined : offer;
   }
 
-  /** Brings an offered path on sale. If `signal` fires first, that goes on in the background. */
+  /** Brings an offered path on sale. If `signal` fires first, whatever offer then holds there catches up later. */
   async scan(root: string, signal: AbortSignal): Promise<void> {
     await this.#inTurn(root, { patient: false, signal }, []).catch((error: unknown) => {
       this.#follower.touch(root);

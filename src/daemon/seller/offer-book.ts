@@ -1,0 +1,101 @@
+/** The home's offers as a running daemon sees them: only those in its deployment's currency have a price. */
+import { basename } from "node:path";
+import { FileBountyError } from "../../protocol/errors.js";
+import { isFree, parsePrice, priceOf } from "../../protocol/text/amounts.js";
+import { printable } from "../../protocol/text/names.js";
+import type { OfferRecord } from "../../store/home.js";
+import type { ServeOrder, Target } from "../operations.js";
+import { amountOf } from "../own-terms.js";
+import type { Runtime } from "../runtime.js";
+import { isOn } from "../watcher/observe.js";
+import { checkOfferable, listFiles, realPath, withdrawOffers } from "./offers.js";
+
+export class OfferBook {
+  /** Offered paths that are priced for another deployment. */
+  readonly elsewhere = new Set<string>();
+  readonly #runtime: Runtime;
+  readonly #onChange: (offers: OfferRecord[]) => void;
+
+  constructor(runtime: Runtime, onChange: (offers: OfferRecord[]) => void) {
+    this.#runtime = runtime;
+    this.#onChange = onChange;
+  }
+
+  async load(): Promise<void> {
+    for (const { path, deployment } of this.#runtime.home.offers.list()) {
+      if (deployment && !isOn(await this.#runtime.chain(), { deployment })) this.elsewhere.add(path);
+    }
+    this.#onChange(this.all());
+  }
+
+  /** One that is priced elsewhere stays known, so that a folder around it does not sell it. */
+  all(): OfferRecord[] {
+    const here = (offer: OfferRecord) => (this.elsewhere.has(offer.path) ? { ...offer, price: undefined } : offer);
+    return this.#runtime.home.offers.list().map(here);
+  }
+
+  /** All that `offers` would not replace. */
+  besides(offers: OfferRecord[]): OfferRecord[] {
+    return this.all().filter(({ path }) => !offers.some((offer) => offer.path === path));
+  }
+
+  /** The offer that `order` makes for one of its paths. What it leaves unsaid stays as it was. */
+  async draft(path: string, { price, dotfiles, unlisted }: ServeOrder): Promise<OfferRecord> {
+    const runtime = this.#runtime;
+    const real = realPath(path);
+    await checkOfferable(runtime.home, real);
+    const before = this.all().find((offer) => offer.path === real);
+    const offer = {
+      path: real,
+      name: basename(path),
+      dotfiles: dotfiles ?? before?.dotfiles ?? false,
+      unlisted: unlisted ?? (before?.unlisted || runtime.settings.unlisted),
+    };
+    if (price === undefined) {
+      if (before?.price) return { ...before, ...offer };
+      const message = `Say what ${printable(offer.name)} costs with --price: 0.002, 0.01/GiB, or 0 to give it away.`;
+      throw new FileBountyError("usage", message);
+    }
+    if (price === 0n || (typeof price === "string" && isFree(price))) return { ...offer, price: { amount: 0n } };
+    const { currency, deployment } = await runtime.chain();
+    const parsed = typeof price === "string" ? parsePrice(price, currency) : { amount: amountOf(price, currency) };
+    return { ...offer, deployment, price: parsed };
+  }
+
+  async dearestIn({ path, price = { amount: 0n }, dotfiles }: OfferRecord): Promise<bigint> {
+    const { files } = price.per ? await listFiles(this.#runtime.home, path, dotfiles) : { files: [] };
+    const largest = files.reduce((most, { size }) => Math.max(most, size), 0);
+    return priceOf(price, largest);
+  }
+
+  #change<T>(write: () => T): T {
+    const result = this.#runtime.home.database.transaction(write);
+    this.#onChange(this.all());
+    return result;
+  }
+
+  /** Returns the way to undo it. */
+  put(offers: OfferRecord[]): () => void {
+    const stored = this.#runtime.home.offers;
+    const replaced = offers.map(({ path }) => ({ path, was: stored.get(path), away: this.elsewhere.has(path) }));
+    this.#change(() => {
+      for (const offer of offers) {
+        stored.put(offer.path, offer);
+        this.elsewhere.delete(offer.path);
+      }
+    });
+    return () =>
+      this.#change(() => {
+        // One that has been taken off sale meanwhile stays off.
+        for (const { path, was, away } of replaced.filter(({ path }) => stored.get(path)?.price)) {
+          if (was) stored.put(path, was);
+          else stored.remove(path);
+          if (away) this.elsewhere.add(path);
+        }
+      });
+  }
+
+  withdraw(targets: Target[]): string[] {
+    return this.#change(() => withdrawOffers(this.#runtime.home, targets));
+  }
+}
