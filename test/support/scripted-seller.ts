@@ -64,6 +64,8 @@ export class Content {
 
 export type Sale = Proposal & { id: Hex; range: Range; acks: AckAt[]; sent: number[] };
 
+type Stop = "withhold" | "hang up";
+
 /** Each step may be replaced, also while the seller runs. */
 export type Script = {
   quote?(quote: Quote): Quote;
@@ -71,7 +73,9 @@ export type Script = {
   /** Takes over a whole fetch. */
   fetch?(channel: Channel, fetch: MessageOf<"fetch">, sale: Sale): Promise<void>;
   /** What to send in place of `chunk`. "withhold" sends no more, but keeps taking acks. */
-  chunk?(chunk: Chunk, sale: Sale): Chunk | "withhold" | Promise<Chunk | "withhold">;
+  chunk?(chunk: Chunk, sale: Sale): Chunk | Stop | Promise<Chunk | Stop>;
+  /** What to send in place of a free file's `chunk`. */
+  freeChunk?(chunk: Chunk): Chunk;
   withholdRelease?: boolean;
 };
 
@@ -85,6 +89,8 @@ export type ScriptedSellerOptions = {
 
 export class ScriptedSeller {
   readonly sales: Sale[] = [];
+  /** The chunks that it has sent for free. */
+  readonly given: number[] = [];
   readonly content: Content;
   readonly account: LocalAccount;
   readonly network: Network;
@@ -164,7 +170,14 @@ export class ScriptedSeller {
         maxReserve: 10n ** 20n,
       };
       const { price, name = "data.bin" } = this.#options;
-      const quote = { fingerprint: this.content.fingerprint, price, name, rate: 0, multiaddrs: [], terms };
+      const quote = {
+        fingerprint: this.content.fingerprint,
+        price,
+        name,
+        rate: 0,
+        multiaddrs: [],
+        terms: price > 0n ? terms : undefined,
+      };
       await channel.send({ type: "quote", ...(this.script.quote?.(quote) ?? quote) });
     } else if (message?.type === "proposal") {
       const [id, range] = [dealId(deployment, message.deal), message.ranges[message.lot] as Range];
@@ -175,6 +188,12 @@ export class ScriptedSeller {
           ? await signDeal(this.account, deployment, message.deal)
           : blsSign(await this.#key(), id);
       await channel.send({ type: "acceptance", signature: (await this.script.signature?.(honest, sale)) ?? honest });
+    } else if (message?.type === "fetchFree") {
+      for (let index = message.range.end - 1; index >= message.range.first; index--) {
+        const honest = this.content.chunk(index, message.chunkSize);
+        this.given.push(index);
+        await channel.send({ type: "chunk", ...(this.script.freeChunk?.(honest) ?? honest) });
+      }
     } else if (message?.type === "fetch") {
       const sale = this.sales.find(({ id }) => id === message.deal) as Sale;
       await (this.script.fetch ? this.script.fetch(channel, message, sale) : this.deliver(channel, message, sale));
@@ -196,6 +215,7 @@ export class ScriptedSeller {
       const honest = this.content.chunk(index, layout.chunkSize);
       const chunk = (await this.script.chunk?.(honest, sale)) ?? honest;
       if (chunk === "withhold") break;
+      if (chunk === "hang up") return untilAcked(index + 1);
       await channel.send({ type: "chunk", ...chunk });
       sale.sent.push(index);
     }

@@ -75,7 +75,7 @@ async function planFor(download: Download, group: Found[], part: Part, need: Nee
     grid: part.layout,
     range: part.range,
     limits,
-    sellers: record.sellers,
+    sellers: download.sellersWanted,
     pinned: record.wanted.fingerprint !== undefined,
     otherPrices: part === need.part ? need.otherPrices : 0n,
   };

@@ -74,6 +74,11 @@ export class Download {
     return falseFingerprints.length > 0 && !!this.layout && falseFingerprints.includes(fingerprintDigest(this.layout));
   }
 
+  /** The user's count is for the file. What a failed seller leaves is split only if that is worth the gas. */
+  get sellersWanted(): number | undefined {
+    return this.lots(this.record.deals).some(({ state }) => state) ? undefined : this.record.sellers;
+  }
+
   get verified(): number {
     return this.#partial ? coveredBytes(this.#partial.layout, this.#partial.coverage) : 0;
   }

@@ -6,6 +6,7 @@ import { deploymentKey } from "../../protocol/deal.js";
 import { FileBountyError } from "../../protocol/errors.js";
 import type { Quote } from "../../protocol/messages.js";
 import { fingerprintDigest, isIdentityOf } from "../../protocol/signing.js";
+import { ownAddress } from "../keys.js";
 import type { Download } from "./download.js";
 import { type Found, findQuotes } from "./search.js";
 
@@ -36,7 +37,7 @@ async function sellerFault(
   if (deploymentKey(terms.deployment) !== deploymentKey(deployment)) {
     return `A seller uses contract ${terms.deployment.contract} on chain ${terms.deployment.chainId}. If you trust that, choose it with --rpc and --contract.`;
   }
-  if (terms.seller === (await runtime.account()).address) {
+  if (terms.seller === (await ownAddress(runtime))) {
     return "The only seller has this home's own key. Buy with another --home.";
   }
   if (runtime.home.lots.isOffender(terms.seller) && !named.some(({ peer }) => peer === contact.peer)) {
@@ -58,7 +59,8 @@ export async function gatherQuotes(download: Download, { callers, grudge, signal
     return sellerFault(download, await download.chain(), found, named);
   };
   const isEnough = (found: Found[]) =>
-    found.filter(({ quote }) => quote.price <= (record.maxPrice ?? quote.price)).length >= (record.sellers ?? 1);
+    found.filter(({ quote }) => quote.price <= (record.maxPrice ?? quote.price)).length >=
+    (download.sellersWanted ?? 1);
   // The named peers must not keep a seller that has called from being heard.
   const [peers, hints] = callers.length === 0 ? [named, linked] : [[], [...callers, ...named, ...linked]];
   const { found, reasons } = await findQuotes(runtime, chain, { hash, peers, hints, isEnough, faultOf, signal });
