@@ -213,7 +213,7 @@ export async function cancel(runtime: Runtime, id: string, asking: Asking): Prom
         const released = await fetchRelease(runtime, record, asking.signal);
         await send(runtime, watcher, { move: "settle", records: [released] }, asking.signal);
       } else {
-        home.lots.update(record, () => ({ mayCallOff: true }));
+        home.lots.update(record, () => ({ mayCallOffAt: record.ack.frontier }));
         const message = `Agreed. The lot is called off once its buyer runs \`filebounty cancel ${record.id}\`.`;
         runtime.emit({ event: "notice", message });
       }

@@ -59,8 +59,8 @@ export type LotProgress = {
   earlierAck?: AckAt | undefined;
   /** Seller: a byte may have left. */
   began?: boolean;
-  /** Seller: its user has agreed to call the lot off. */
-  mayCallOff?: boolean;
+  /** Seller: the frontier at which its user agreed to call the lot off. */
+  mayCallOffAt?: number;
   /** Seller: it has resolved to challenge. Data would now hand the buyer its answer, and a release its way out. */
   challenging?: boolean;
 

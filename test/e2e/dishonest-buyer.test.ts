@@ -165,6 +165,14 @@ describe("a seller's daemon", () => {
     await expectEnd("settled", 0n, []);
   });
 
+  test("does not let a buyer take the whole lot on its user's consent to call it off", async () => {
+    await seller.run(["cancel", draft.id]);
+    const ack = await takeAndStop(buyer, draft, 2);
+    await expect(buyer.callOff(draft)).rejects.toThrow("its user must agree first");
+    await buyer.send({ functionName: "settle", args: [draft.deal, [await finishTransfer(ack)]] });
+    await expectEnd("settled", PRICE, []);
+  });
+
   test("challenges on its user's command, and loses to a buyer that knows the block", async () => {
     await takeAndStop(buyer, draft, 5);
     const command = await seller.run(["dispute", "challenge", draft.id.slice(2, 10)]);

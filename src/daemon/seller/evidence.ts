@@ -3,7 +3,7 @@ import type { SignedRelease } from "../../protocol/deal.js";
 import type { AckAt } from "../../protocol/messages.js";
 import { isWhole, type LotRecord, lotIdOf, lotOf } from "../../protocol/records.js";
 import { isAckSignedBy, signRelease } from "../../protocol/signing.js";
-import { owedAt } from "../../protocol/terms.js";
+import { owedAt, windowChunks } from "../../protocol/terms.js";
 import type { Source } from "../../store/source.js";
 import type { Runtime } from "../runtime.js";
 import { Refuse } from "./refusal.js";
@@ -60,11 +60,17 @@ export function releaseInFull(runtime: Runtime, record: LotRecord): Promise<Sign
   );
 }
 
+/** The user's consent lapses if the buyer goes on into the last window, since it could then have the whole lot unpaid. */
+function isAgreed({ mayCallOffAt, ack: { frontier }, grid, range }: LotRecord): boolean {
+  if (mayCallOffAt === undefined) return false;
+  return frontier === mayCallOffAt || frontier - windowChunks(grid, range) > range.first;
+}
+
 /** A release for what is acknowledged so far: if nothing was sent, or if the seller's user has agreed. */
 export function releaseEarly(runtime: Runtime, record: LotRecord): Promise<SignedRelease> {
   const agreed = runtime.home.lots.update(record, (current) => {
     if (current.challenging) throw new Refuse("other", "the lot is challenged");
-    if (!current.began || current.mayCallOff || isWhole(current)) return unsigned(current);
+    if (!current.began || isAgreed(current) || isWhole(current)) return unsigned(current);
     throw new Refuse(
       "other",
       `it has begun to send, so its user must agree first, with \`filebounty cancel ${record.id}\``,
