@@ -5,14 +5,14 @@
  * Every file must arrive, every lot must settle, and every wei must be accounted for. The seed fixes the files and
  * the mishaps; their timing is the machine's.
  */
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { formatEther, parseEther } from "viem";
 import type { Command } from "../test/support/command.js";
 import { seeded, startFaultyRpc } from "../test/support/faulty-rpc.js";
-import { Market, MiB, type User, writeTestFile } from "../test/support/market.js";
-import { audit, type Trade } from "./soak/audit.js";
+import { Market, MiB, type TestFile, type User, writeTestFile } from "../test/support/market.js";
+import { audit } from "./soak/audit.js";
 import { SoakSeller } from "./soak/seller.js";
 
 const PRICE = parseEther("0.01");
@@ -24,12 +24,14 @@ const BLOCK_MS = 2000;
 const MOST_RUNS = 12;
 const LONGEST_RUN_MS = 180_000;
 
+/** Files to a command. Starting a process costs more than a small trade does. */
+const LIST_LENGTHS = [1, 1, 3, 4];
 const MISHAPS = ["kill the buyer", "kill the buyer", "kill a seller", "cut the lines", "cut the lines"] as const;
 /** What the buyer has last said when the mishap strikes. */
 const MOMENTS = ["notice", "opened", "progress", "progress", "done"] as const;
 
 type Mishap = { what: (typeof MISHAPS)[number]; moment: (typeof MOMENTS)[number]; delay: number };
-type Plan = Trade & { flags: string[]; mishap: Mishap | undefined };
+type Plan = { buyer: User; files: TestFile[]; flags: string[]; mishap: Mishap };
 
 const [count = 300, seed = 1] = process.argv.slice(2).map(Number);
 if (!(Number.isInteger(count) && count > 0 && Number.isInteger(seed))) {
@@ -49,16 +51,19 @@ const buyers = Array.from({ length: BUYERS }, () => market.user("buyer"));
 for (const { env } of buyers) env.FILEBOUNTY_RPC = rpc.url;
 const shop = join(market.folder, "shop");
 
-async function plan(number: number): Promise<Plan> {
+/** One command, for the files from `first` on. */
+async function plan(first: number): Promise<Plan> {
   const split = pick([1, 1, 1, 2, 3]);
-  const size = Math.ceil(split > 1 ? (1 + 2 * random()) * MiB : 16 + random() ** 2 * 3 * MiB);
   const flags = ["--max-price", formatEther(MAX_PRICE), "--sellers", `${split}`];
   // An impatient buyer accuses a seller that is only restarting, so the two must cure a dispute.
   if (random() < 0.3) flags.push("--patience", "2s");
+  const files: TestFile[] = [];
+  for (let number = first, end = Math.min(count, first + pick(LIST_LENGTHS)); number < end; number++) {
+    const size = Math.ceil(split > 1 ? (1 + random()) * MiB : 16 + random() ** 2 * 3 * MiB);
+    files.push(await writeTestFile(join(shop, `${number}.bin`), size, `${seed}/${number}`));
+  }
   const mishap = { what: pick(MISHAPS), moment: pick(MOMENTS), delay: random() ** 2 * 300 };
-  const [buyer, struck] = [pick(buyers), random() < 0.6];
-  const file = await writeTestFile(join(shop, `${number}.bin`), size, `${seed}/${number}`);
-  return { buyer, file, flags, mishap: struck ? mishap : undefined };
+  return { buyer: pick(buyers), files, flags, mishap };
 }
 
 async function strike(buy: Command, { what, moment, delay }: Mishap): Promise<void> {
@@ -74,18 +79,26 @@ async function strike(buy: Command, { what, moment, delay }: Mishap): Promise<vo
   else for (const seller of involved) seller.cut();
 }
 
-/** Runs `buy` again until it succeeds, as its user would. */
-async function trade({ buyer, file, flags, mishap }: Plan): Promise<void> {
+/** Runs a command again until it succeeds, as its user would. */
+async function persist(start: () => Command, mishap?: Mishap): Promise<void> {
   for (let runs = 1; ; runs++) {
-    const buy = buyer.start(["buy", file.hash, ...flags]);
-    const ended = buy.until(() => !buy.running, "the end", LONGEST_RUN_MS);
-    await Promise.all([ended, runs === 1 && mishap && strike(buy, mishap)]);
-    if (buy.status === 0) return;
-    if (runs === MOST_RUNS) throw new Error(`A purchase failed ${runs} times: ${buy.transcript}`);
-    if (buy.status === null) continue;
-    console.log(`Running again after status ${buy.status}: ${buy.all("error")[0]?.message}`);
+    const command = start();
+    const ended = command.until(() => !command.running, "the end", LONGEST_RUN_MS);
+    await Promise.all([ended, runs === 1 && mishap && strike(command, mishap)]);
+    if (command.status === 0) return;
+    if (runs === MOST_RUNS) throw new Error(`A command failed ${runs} times: ${command.transcript}`);
+    if (command.status === null) continue;
+    console.log(
+      `Running again after status ${command.status}: ${command.events.findLast(({ code }) => code)?.message}`,
+    );
     await sleep(500 * runs);
   }
+}
+
+function purchase({ buyer, files, flags, mishap }: Plan): Promise<void> {
+  const input = files.map(({ hash, path }) => `${hash}  ${basename(path)}\n`).join("");
+  const wanted = files.length === 1 ? files.map(({ hash }) => hash) : ["--from", "-"];
+  return persist(() => buyer.start(["buy", ...wanted, ...flags], { input }), mishap);
 }
 
 /** Counts what the processes said, and fails on a crash or on an error that has no name. */
@@ -102,22 +115,27 @@ function review(): void {
 async function soak(): Promise<void> {
   const began = Date.now();
   const plans: Plan[] = [];
-  for (let number = 0; number < count; number++) plans.push(await plan(number));
+  const trades = () => plans.flatMap(({ buyer, files }) => files.map((file) => ({ buyer, file })));
+  while (trades().length < count) plans.push(await plan(trades().length));
   const serve = ["serve", shop, "--price", formatEther(PRICE), "--collateral", "10"];
   await Promise.all(sellers.map((seller) => seller.start(serve)));
   rpc.failAtRandom({ seed, rate: RPC_FAULT_RATE });
 
   let finished = 0;
   await pLimit(AT_ONCE).map(plans, async (each) => {
-    await trade(each);
+    await purchase(each);
     // The proxy keeps every call for tests to read.
     rpc.calls.length = 0;
-    if (++finished % 10 === 0) console.log(`${finished} trades in ${Math.round((Date.now() - began) / 1000)} s`);
+    finished += each.files.length;
+    if (finished % 10 < each.files.length)
+      console.log(`${finished} trades in ${Math.round((Date.now() - began) / 1000)} s`);
   });
+  // A list does not wait for a troubled lot to close, and leaves it to cron.
+  await Promise.all(buyers.map((buyer) => persist(() => buyer.start(["watch", "--once"]))));
   for (const seller of sellers) seller.checkAlive();
   review();
 
-  const books = { trades: plans, sellers: sellers.map(({ user }): User => user), price: PRICE, maxPrice: MAX_PRICE };
+  const books = { trades: trades(), sellers: sellers.map(({ user }) => user), price: PRICE, maxPrice: MAX_PRICE };
   const deals = await audit(market, books);
   for (const [what, times] of [...tally].sort()) console.log(`${String(times).padStart(5)}  ${what}`);
   const shared = deals.filter(({ lots }) => lots.length > 1).length;

@@ -8,7 +8,7 @@ import type { Deal } from "../../src/protocol/deal.js";
 import { sum } from "../../src/protocol/terms.js";
 import { type Market, sha256Of, type TestFile, type User } from "../../test/support/market.js";
 
-export type Trade = { buyer: User; file: TestFile };
+type Trade = { buyer: User; file: TestFile };
 
 export type Books = { trades: Trade[]; sellers: User[]; price: bigint; maxPrice: bigint };
 

@@ -1,8 +1,8 @@
 /** A loopback proxy in front of anvil that misbehaves as public providers do. It never supports filters. */
 import { once } from "node:events";
-import { createServer, type ServerResponse } from "node:http";
+import { createServer, request as httpRequest, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { text } from "node:stream/consumers";
+import { json, text } from "node:stream/consumers";
 
 const MAX_LOG_RANGE = 5;
 
@@ -74,8 +74,10 @@ export async function startFaultyRpc(upstream: string): Promise<FaultyRpc> {
 
   async function forward(method: string, params: unknown[] = []): Promise<Reply> {
     const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
-    const response = await fetch(upstream, { method: "POST", headers: { "content-type": "application/json" }, body });
-    return (await response.json()) as Reply;
+    // `fetch` takes several times the CPU, which a long run would miss.
+    const asking = httpRequest(upstream, { method: "POST", headers: { "content-type": "application/json" } });
+    const [response] = await once(asking.end(body), "response");
+    return (await json(response)) as Reply;
   }
   const realHead = async () => Number((await forward("eth_blockNumber")).result);
 
