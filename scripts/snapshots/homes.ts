@@ -50,7 +50,10 @@ export async function writeHomes(): Promise<string> {
     const manifest = await trade(market);
     rmSync(target, { recursive: true, force: true });
     for (const name of ["seller", "buyer", "downloads"]) {
-      cpSync(join(market.folder, name), join(target, name), { recursive: true, filter: (path) => !TRANSIENT.test(path) });
+      cpSync(join(market.folder, name), join(target, name), {
+        recursive: true,
+        filter: (path) => !TRANSIENT.test(path),
+      });
     }
     writeFileSync(join(target, "chain.json.gz"), toBytes(await market.net.client.dumpState()));
     writeFileSync(join(target, "manifest.json"), `${JSON.stringify(manifest, undefined, 2)}\n`);

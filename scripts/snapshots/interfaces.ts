@@ -20,8 +20,14 @@ function commandLines(command: Command, parent = ""): string[] {
     const text = `${operand.argChoices?.join("|") ?? operand.name()}${operand.variadic ? "..." : ""}`;
     return operand.required ? ` <${text}>` : ` [${text}]`;
   });
-  const flags = command.options.map(({ flags, defaultValue }) => `  ${flags}${defaultValue ? ` = ${defaultValue}` : ""}`);
-  return [name + operands.join(""), ...flags.sort(), ...command.commands.flatMap((each) => commandLines(each, `${name} `))];
+  const flags = command.options.map(
+    ({ flags, defaultValue }) => `  ${flags}${defaultValue ? ` = ${defaultValue}` : ""}`,
+  );
+  return [
+    name + operands.join(""),
+    ...flags.sort(),
+    ...command.commands.flatMap((each) => commandLines(each, `${name} `)),
+  ];
 }
 
 type Parameter = { name?: string; type: string; indexed?: boolean; components?: readonly Parameter[] };
@@ -56,7 +62,11 @@ export const INTERFACES: Record<string, () => string | Promise<string>> = {
   "snapshots/errors.txt": () => lines(typeSnapshots().errors),
   "snapshots/commands.txt": () => lines(commandLines(buildProgram(() => {}))),
   "snapshots/settings.txt": () =>
-    lines(Object.entries(SETTINGS).map(([name, kind]) => `${name}: ${kind}`).sort()),
+    lines(
+      Object.entries(SETTINGS)
+        .map(([name, kind]) => `${name}: ${kind}`)
+        .sort(),
+    ),
   "snapshots/abi.txt": () => lines([...fileBountyAbi.map(abiLine).sort(), `enum Phase { ${PHASES.join(", ")} }`]),
   "snapshots/wire.txt": () => lines(wireLines()),
   "docs/test-vectors.json": async () => `${JSON.stringify(await vectors(), undefined, 2)}\n`,

@@ -15,8 +15,8 @@ import { root } from "../build/cached.js";
 import { descendants, withProgram } from "../build/types.js";
 
 const ENTRY = join(root, "src/index.ts");
-/** Not ours to pin, or pinned in a snapshot of their own. */
-const BY_NAME = ["AbortSignal", "LocalAccount", "ErrorCode", "Event"];
+/** Not ours to pin, or pinned in lines of their own. */
+const BY_NAME = ["AbortSignal", "ErrorCode", "Event"];
 
 function membersOf(type: Type): readonly Type[] {
   return type.flags & TypeFlags.Union ? (type as UnionType).getTypes() : [type];
@@ -60,6 +60,8 @@ class Speller {
     if (["Array", "ReadonlyArray", "Promise"].includes(name)) {
       return `${name}<${this.spell(checker.getTypeArguments(type as TypeReference)[0] as Type)}>`;
     }
+    // The compiler keeps no name for this one, and its fields have no end.
+    if (type.getProperty("signTypedData")) return "LocalAccount";
     const [call] = type.getCallSignatures();
     if (!call) return `{ ${this.fields(type).join("; ")} }`;
     const inputs = call.getParameters().map((input) => this.#field(input, checker.getTypeOfSymbol(input)));
@@ -92,7 +94,7 @@ function exportsOf(program: Program): { exports: string[]; errors: string[] } {
     return speller.lines(`${keyword} ${each.name}`, checker.getDeclaredTypeOfSymbol(target));
   });
   const errors = all.flatMap((line) => /^type ErrorCode = "(.*)"$/.exec(line)?.[1] ?? []).sort();
-  return { exports: [...new Set(all.map((line) => line.replace(/^(type ErrorCode) = .*/, "$1")))].sort(), errors };
+  return { exports: [...new Set(all.map((line) => line.replace(/^(type (ErrorCode|EventOf)) = .*/, "$1")))].sort(), errors };
 }
 
 /** Every JSON line leaves through `Screen.result`. */

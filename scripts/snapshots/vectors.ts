@@ -1,11 +1,11 @@
 /** One file and two deals for it, with everything that is hashed, signed or sent. Amounts are decimal strings. */
+import { createHash } from "node:crypto";
 import { getAddress, type LocalAccount } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { blsAggregate, blsKeyFromSeed, blsSign, provePossession } from "../../src/crypto/bls.js";
 import { type Hex, toHex } from "../../src/crypto/hex.js";
 import { fold, IV, padding } from "../../src/crypto/sha256.js";
 import { encodeContact } from "../../src/net/contact.js";
-import { dhtProtocol, providerKey } from "../../src/net/dht.js";
 import { encodeMessage } from "../../src/net/wire.js";
 import { type Deal, deploymentKey, type Lot, type Outcome } from "../../src/protocol/deal.js";
 import { chunkCount, chunksPerSegment, type Layout, type Range, segmentSize } from "../../src/protocol/layout.js";
@@ -16,6 +16,8 @@ import { buyerDepositFor, limitsFor, lotPrice, owedAt, windowChunks } from "../.
 import { formatLink } from "../../src/protocol/text/link.js";
 import { witnessAbove } from "../../src/protocol/verify.js";
 
+const dhtProtocol = (key: string) => `/filebounty/kad/1.0.0/${encodeURIComponent(key)}`;
+const providerKey = (key: string, hash: Hex) => createHash("sha256").update(`${key}\n${hash}`).digest("hex");
 const repeated = (byte: string): Hex => `0x${byte.repeat(32)}`;
 
 const deployment = { chainId: 31337, contract: getAddress("0x00000000000000000000000000000000f11eb0b7") };
@@ -44,7 +46,11 @@ function fileOf(size: number, chunkSize: number) {
   const described = {
     ...{ size, chunkSize, hash: states.at(-1) as Hex, segmentSize: segmentSize(size), fingerprint: ends },
     fingerprintDigest: signing.fingerprintDigest(layout),
-    chunks: chunks.map((chunk) => ({ index: chunk.index, start: chunk.state, witnessForEnd: witnessAbove(layout, chunk) })),
+    chunks: chunks.map((chunk) => ({
+      index: chunk.index,
+      start: chunk.state,
+      witnessForEnd: witnessAbove(layout, chunk),
+    })),
   };
   return { layout, states, chunks, described };
 }
@@ -65,7 +71,11 @@ async function lotOf(id: Hex, deal: Deal, range: Range, lot: number) {
   const [lotId, terms, seller] = [{ deployment, deal: id, lot }, deal.lots[lot] as Lot, sellers[lot] as LocalAccount];
   const ackAt = async (frontier: number) => {
     const [owed, state] = [owedAt(layout, range, terms.price, frontier), file.states[frontier] as Hex];
-    return { frontier, digest: signing.ackDigest(lotId, owed, state), ...(await signing.signAck(buyer, lotId, owed, state)) };
+    return {
+      frontier,
+      digest: signing.ackDigest(lotId, owed, state),
+      ...(await signing.signAck(buyer, lotId, owed, state)),
+    };
   };
   const acks = [await ackAt(range.end), await ackAt(range.first + 1), await ackAt(range.first)] as const;
   const owedIn = (outcome: Outcome) => (outcome === "settled" ? terms.price : acks[1].owed);
@@ -77,7 +87,10 @@ async function lotOf(id: Hex, deal: Deal, range: Range, lot: number) {
         ? await signing.signDeal(seller, deployment, deal)
         : blsSign(blsKeyFromSeed(await signing.blsSeed(seller, deployment)), id),
     acks,
-    release: { digest: signing.releaseDigest(lotId, terms.price), ...(await signing.signRelease(seller, lotId, terms.price)) },
+    release: {
+      digest: signing.releaseDigest(lotId, terms.price),
+      ...(await signing.signRelease(seller, lotId, terms.price)),
+    },
     proofBinding: { buyer: signing.proofBinding(id, lot, "buyer"), seller: signing.proofBinding(id, lot, "seller") },
     payouts: Object.fromEntries(OUTCOMES.map((outcome) => [outcome, payout(outcome, terms, reserve, owedIn(outcome))])),
   };
@@ -94,7 +107,13 @@ async function dealOf(ranges: Range[]) {
   const id = signing.dealId(deployment, terms);
   const lots = await Promise.all(ranges.map((range, lot) => lotOf(id, terms, range, lot)));
   const acceptances = lots.map(({ acceptance }) => acceptance);
-  return { salt, terms, id, signature: ranges.length === 1 ? (acceptances[0] as Hex) : blsAggregate(acceptances), lots };
+  return {
+    salt,
+    terms,
+    id,
+    signature: ranges.length === 1 ? (acceptances[0] as Hex) : blsAggregate(acceptances),
+    lots,
+  };
 }
 
 function framesOf({ id, terms, lots }: Awaited<ReturnType<typeof dealOf>>, identity: Hex) {
@@ -104,7 +123,15 @@ function framesOf({ id, terms, lots }: Awaited<ReturnType<typeof dealOf>>, ident
   const seller = { ...limitsFor(86_400, reserve), deployment, seller: (terms.lots[0] as Lot).seller, identity };
   const messages: Message[] = [
     { type: "inquiry", hash },
-    { type: "quote", fingerprint: { size, states: layout.states }, price, name: "é 1.bin", rate: 0, multiaddrs, terms: seller },
+    {
+      type: "quote",
+      fingerprint: { size, states: layout.states },
+      price,
+      name: "é 1.bin",
+      rate: 0,
+      multiaddrs,
+      terms: seller,
+    },
     { type: "proposal", deal: terms, salt, layout, ranges: [range], lot: 0, ackZero: plain(zero), ticket },
     { type: "acceptance", signature: acceptance },
     { type: "fetch", deal: id, ticket, from: range.end, ack: { ...plain(zero), frontier: zero.frontier } },
@@ -131,7 +158,10 @@ export async function vectors(): Promise<unknown> {
   const { hash, size, fingerprintDigest: fingerprint } = file.described;
   const described = await Promise.all(sellers.map(sellerOf));
   const single = await dealOf([{ first: 0, end: 5 }]);
-  const split = await dealOf([{ first: 0, end: 2 }, { first: 2, end: 5 }]);
+  const split = await dealOf([
+    { first: 0, end: 2 },
+    { first: 2, end: 5 },
+  ]);
   const wanted = { hash, size, name: "é 1.bin", peers: multiaddrs, deployment, fingerprint };
   return plainData({
     about: "See protocol.md. Byte i of every file is i mod 251. The deals are for the last file, at filePrice.",
@@ -143,7 +173,10 @@ export async function vectors(): Promise<unknown> {
     deals: [single, split],
     frames: framesOf(single, described[0]?.identity as Hex),
     contact: { peer, multiaddrs, encoded: encodeContact({ peer, multiaddrs }) },
-    dht: { protocol: dhtProtocol(deploymentKey(deployment)), multihash: `0x1220${providerKey(deploymentKey(deployment), hash)}` },
+    dht: {
+      protocol: dhtProtocol(deploymentKey(deployment)),
+      multihash: `0x1220${providerKey(deploymentKey(deployment), hash)}`,
+    },
     link: { fields: wanted, text: formatLink(wanted) },
   });
 }

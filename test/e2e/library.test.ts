@@ -14,7 +14,10 @@ const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta
 
 inMarket("the example trades a file and ends by itself", async ({ market }) => {
   const file = await market.file(MiB + 1);
-  const example = await market.user().raw([file.path, market.net.rpc], { bin: pathOf("../../examples/trade.js") }).ends();
+  const example = await market
+    .user()
+    .raw([file.path, market.net.rpc], { bin: pathOf("../../examples/trade.js") })
+    .ends();
   expect(example.stdout).toContain(`sells ${file.hash}\n`);
   expect(example.stdout).toMatch(/Bought 1048577 bytes for 0.002 ETH\nDeals still open: 0\n$/);
   expect(example.stderr).toBe("");

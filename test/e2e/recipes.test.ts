@@ -56,7 +56,9 @@ const followed = [
   recipe("A data set, by its published checksums", async (market, next) => {
     const [publisher, buyer] = [market.user(), market.user()];
     const names = ["README", "train/part 1.csv", "train/part 2.csv"];
-    const files = await Promise.all(names.map((name) => writeTestFile(join(publisher.folder, "dataset", name), 512 * KiB, name)));
+    const files = await Promise.all(
+      names.map((name) => writeTestFile(join(publisher.folder, "dataset", name), 512 * KiB, name)),
+    );
     await next("Publisher", publisher).ends();
     await serving(next("Publisher", publisher));
     hand(publisher, buyer, "SHA256SUMS");
@@ -86,7 +88,12 @@ const followed = [
     const [owner, searcher] = [market.user(), market.user()];
     const [salt, password] = ["x9$Lq2", "correct horse %s"];
     writeFileSync(join(owner.folder, "salt.txt"), `${salt}\n`);
-    writeFileSync(join(owner.folder, "password.sha256"), `${createHash("sha256").update(salt + password).digest("hex")}\n`);
+    writeFileSync(
+      join(owner.folder, "password.sha256"),
+      `${createHash("sha256")
+        .update(salt + password)
+        .digest("hex")}\n`,
+    );
     writeFileSync(join(searcher.folder, "words.txt"), `hunter2\n${password}\nletmein\n`);
     const buying = next("Owner", owner);
     await bountyStands(market, buying);

@@ -5,7 +5,9 @@ import { INTERFACES } from "../../scripts/snapshots/interfaces.js";
 const read = (path: string) => readFileSync(new URL(`../../${path}`, import.meta.url), "utf8");
 
 test.each(Object.entries(INTERFACES))("%s is as the code has it", async (path, describe) => {
-  expect(await describe(), "Others rely on this. If the change is meant: npm run snapshots -- interfaces").toBe(read(path));
+  expect(await describe(), "Others rely on this. If the change is meant: npm run snapshots -- interfaces").toBe(
+    read(path),
+  );
 });
 
 test("the bundle exports the values that the snapshot names, and no others", async () => {

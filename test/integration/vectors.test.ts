@@ -16,10 +16,13 @@ import { startTestChain } from "../support/chain.js";
 
 const read = (name: string) => readFileSync(new URL(`../../docs/${name}`, import.meta.url), "utf8");
 const text = read("test-vectors.json");
-const vectors = JSON.parse(text, (_, value) => (typeof value === "string" && /^\d+$/.test(value) ? BigInt(value) : value));
+const vectors = JSON.parse(text, (_, value) =>
+  typeof value === "string" && /^\d+$/.test(value) ? BigInt(value) : value,
+);
 const file = vectors.files.at(-1);
 const sha256 = (data: Uint8Array | string) => `0x${createHash("sha256").update(data).digest("hex")}`;
-const hashOf = (types: string, ...values: unknown[]) => keccak256(encodeAbiParameters(parseAbiParameters(types), values));
+const hashOf = (types: string, ...values: unknown[]) =>
+  keccak256(encodeAbiParameters(parseAbiParameters(types), values));
 
 test("each file's last state is its SHA-256", () => {
   for (const { size, hash, fingerprint } of vectors.files) {
@@ -32,7 +35,9 @@ test("the protocol page's formulas give the vectors", async () => {
   expect(hashOf("uint64, bytes32[]", file.size, file.fingerprint)).toBe(file.fingerprintDigest);
   for (const { id, salt, terms, lots } of vectors.deals) {
     const ranges = lots.map(({ range }: { range: object }) => Object.values(range));
-    expect(hashOf("bytes32, bytes32, uint32, uint32[2][]", salt, file.fingerprintDigest, file.chunkSize, ranges)).toBe(terms.content);
+    expect(hashOf("bytes32, bytes32, uint32, uint32[2][]", salt, file.fingerprintDigest, file.chunkSize, ranges)).toBe(
+      terms.content,
+    );
     expect(BigInt(hashOf("bytes32, uint8, uint8", id, 0, 1)) >> 8n).toBe(lots[0].proofBinding.seller);
   }
   const { chainId, contract } = vectors.deployment;
@@ -43,7 +48,14 @@ test("the protocol page's formulas give the vectors", async () => {
   const quoted = (pattern: RegExp) => Buffer.from(pattern.exec(read("protocol.md"))?.[0] as string);
   const hashed = (words: string) => keccak256(Buffer.from(words));
   const domainType = keccak256(quoted(/EIP712Domain\(.*\)/));
-  const domain = hashOf("bytes32, bytes32, bytes32, uint256, address", domainType, hashed("FileBounty"), hashed("1"), chainId, contract);
+  const domain = hashOf(
+    "bytes32, bytes32, bytes32, uint256, address",
+    domainType,
+    hashed("FileBounty"),
+    hashed("1"),
+    chainId,
+    contract,
+  );
   const signer = (type: Buffer, value: Buffer, signature: Hex) => {
     const struct = hashOf("bytes32, bytes32", keccak256(type), keccak256(value));
     return recoverAddress({ hash: keccak256(`0x1901${domain.slice(2)}${struct.slice(2)}`), signature });
@@ -83,12 +95,20 @@ test("the contract takes every key, signature and witness, and pays what the vec
   for (const seller of sellers) {
     await net.fund(seller.address);
     const collateral = parseEther("1");
-    await send(seller, "join", [seller.blsKey, seller.proofOfPossession, vectors.contact.encoded, collateral], collateral);
+    await send(
+      seller,
+      "join",
+      [seller.blsKey, seller.proofOfPossession, vectors.contact.encoded, collateral],
+      collateral,
+    );
   }
 
   for (const { id, terms, signature, lots } of vectors.deals) {
     expect(await client.readContract({ address, abi, functionName: "dealId", args: [terms] })).toBe(id);
-    const escrow = terms.lots.reduce((all: bigint, lot: Record<string, bigint>) => all + lot.price + lot.buyerDeposit, 0n);
+    const escrow = terms.lots.reduce(
+      (all: bigint, lot: Record<string, bigint>) => all + lot.price + lot.buyerDeposit,
+      0n,
+    );
     await send(buyer, "open", [terms, signature], escrow);
     const lot = lots.length - 1;
     const [{ acks, release, payouts }, seller] = [lots[lot], sellers[lot]];
@@ -117,7 +137,10 @@ test("the contract takes every key, signature and witness, and pays what the vec
       const [before, buyersGas, after] = [await holdings(), await end(), await holdings()];
       const [state] = await client.readContract({ address, abi, functionName: "deals", args: [[id]] });
       expect(PHASES[state?.lots[lot]?.phase as number]).toBe(outcome);
-      expect(payouts[outcome]).toMatchObject({ buyer: after.buyer + buyersGas - before.buyer, seller: after.seller - before.seller });
+      expect(payouts[outcome]).toMatchObject({
+        buyer: after.buyer + buyersGas - before.buyer,
+        seller: after.seller - before.seller,
+      });
       await net.revert(snapshot);
     }
   }

@@ -9,7 +9,10 @@ function surroundings() {
   const owners = { globalThis, Promise, Object, Array, BigInt, Error, JSON, Symbol, AbortSignal, Set, Uint8Array };
   const keysOf = (name, owner) => Reflect.ownKeys(owner ?? {}).map((key) => `${name}.${String(key)}`);
   return [
-    ...Object.entries(owners).flatMap(([name, owner]) => [...keysOf(name, owner), ...keysOf(`${name}#`, owner.prototype)]),
+    ...Object.entries(owners).flatMap(([name, owner]) => [
+      ...keysOf(name, owner),
+      ...keysOf(`${name}#`, owner.prototype),
+    ]),
     ...process.eventNames().map((name) => `${process.listenerCount(name)} listeners for ${String(name)}`),
     ...Object.entries(process.env).map((entry) => entry.join("=")),
     ...[`umask ${process.umask()}`, process.cwd(), `stack ${Error.stackTraceLimit}`],
@@ -23,10 +26,11 @@ const before = surroundings();
 const { buy, hash, serve, watch, FileBountyError } = await import("filebounty");
 
 const report = { warnings: [] };
-const failure = (promise) => promise.then(
-  () => "no failure",
-  (error) => (error instanceof FileBountyError ? error.code : String(error)),
-);
+const failure = (promise) =>
+  promise.then(
+    () => "no failure",
+    (error) => (error instanceof FileBountyError ? error.code : String(error)),
+  );
 const fail = () => {
   throw new Error("a fault in the program");
 };
