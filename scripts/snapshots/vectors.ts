@@ -1,11 +1,11 @@
 /** One file and two deals for it, with everything that is hashed, signed or sent. Amounts are decimal strings. */
-import { createHash } from "node:crypto";
 import { getAddress, type LocalAccount } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { blsAggregate, blsKeyFromSeed, blsSign, provePossession } from "../../src/crypto/bls.js";
 import { type Hex, toHex } from "../../src/crypto/hex.js";
 import { fold, IV, padding } from "../../src/crypto/sha256.js";
 import { encodeContact } from "../../src/net/contact.js";
+import { dhtProtocol, providerKey } from "../../src/net/dht.js";
 import { encodeMessage } from "../../src/net/wire.js";
 import { type Deal, deploymentKey, type Lot, type Outcome } from "../../src/protocol/deal.js";
 import { chunkCount, chunksPerSegment, type Layout, type Range, segmentSize } from "../../src/protocol/layout.js";
@@ -16,8 +16,6 @@ import { buyerDepositFor, limitsFor, lotPrice, owedAt, windowChunks } from "../.
 import { formatLink } from "../../src/protocol/text/link.js";
 import { witnessAbove } from "../../src/protocol/verify.js";
 
-const dhtProtocol = (key: string) => `/filebounty/kad/1.0.0/${encodeURIComponent(key)}`;
-const providerKey = (key: string, hash: Hex) => createHash("sha256").update(`${key}\n${hash}`).digest("hex");
 const repeated = (byte: string): Hex => `0x${byte.repeat(32)}`;
 
 const deployment = { chainId: 31337, contract: getAddress("0x00000000000000000000000000000000f11eb0b7") };
