@@ -98,10 +98,10 @@ async function use(what: string, modules: string, links: string, node: string): 
   console.log(`${what}, Node ${run(scratch, node, "--version")}: chain, trade, Groth16 answer and example ok`);
 }
 
-async function installLocally(what: string, source: string, nodes: string[]): Promise<void> {
+async function installLocally(what: string, install: string[], nodes: string[]): Promise<void> {
   const folder = project("local");
   const modules = join(folder, "node_modules");
-  npm(folder, "install", "--ignore-scripts", source);
+  npm(folder, "install", ...install);
   checkContents(modules);
   checkTypes(folder);
   console.log(`Installed: ${sizeOf(join(modules, "filebounty"))}, and ${sizeOf(modules)} with its dependencies`);
@@ -112,15 +112,15 @@ async function fromTarball(): Promise<void> {
   npm(root, "pack", "--pack-destination", scratch);
   const tarball = join(scratch, readdirSync(scratch).find((name) => name.endsWith(".tgz")) as string);
   console.log(`Tarball: ${formatSize(lstatSync(tarball).size)}`);
-  await installLocally("From the tarball", tarball, [process.execPath, installLts()]);
+  await installLocally("From the tarball", ["--ignore-scripts", tarball], [process.execPath, installLts()]);
 }
 
-/** What is committed, built by npm in a clone of its own. */
+/** What is committed, built in a clone by `prepare`, so scripts must be on. */
 async function fromGit(): Promise<void> {
   const url = `git+${pathToFileURL(root).href.replace(/\/$/, "")}#${run(root, "git", "rev-parse", "HEAD")}`;
-  await installLocally("From git", url, [process.execPath]);
+  await installLocally("From git", [url], [process.execPath]);
   const prefix = join(scratch, "global");
-  npm(scratch, "install", "--global", "--prefix", prefix, url);
+  npm(scratch, "install", "--global", "--install-links", "--prefix", prefix, url);
   const modules = npm(scratch, "root", "--global", "--prefix", prefix);
   checkContents(modules);
   await use("From git, globally", modules, join(prefix, "bin"), process.execPath);

@@ -20,9 +20,19 @@ function run(command, args) {
 /** @type {(path: string) => number} */
 const changedAt = (path) => (existsSync(new URL(path, root)) ? statSync(new URL(path, root)).mtimeMs : 0);
 
-// npm runs this as the last step of its own install, and then the packages are there.
+// To prepare a global install from git, npm installs its temporary clone globally, as a link that then dangles.
+const { _PACOTE_NO_PREPARE_: fromGit, npm_config_global: globally, npm_config_install_links: copies } = process.env;
+if (fromGit && globally === "true" && copies !== "true") {
+  console.error("npm breaks a global install from git unless it is told to copy. Run it again with --install-links.");
+  process.exit(1);
+}
+
+// npm runs this as the last step of its own install, which may have left the build's tools out.
 const installing = process.env.npm_lifecycle_event === "prepare";
-if (!installing && changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json") - 60_000) {
-  run("npm", ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"]);
+const stale = !installing && changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json") - 60_000;
+if (stale || !existsSync(new URL("node_modules/tsx", root))) {
+  // An outer `npm install --global` passes its settings down.
+  const here = ["--global=false", "--location=project", "--prefix=."];
+  run("npm", ["ci", ...here, "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--loglevel=error"]);
 }
 run(process.execPath, ["--import", "tsx", "scripts/build.ts"]);
