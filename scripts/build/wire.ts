@@ -17,8 +17,8 @@ export const wire: Step = {
     const file = join(root, OUTPUT, "wire.ts");
     const code = readFileSync(file, "utf8")
       .replaceAll("Uint8Array<ArrayBuffer>", "Uint8Array")
-      // The runtime's uint64() garbles values from 2^31 to 2^32. All of ours fit a number.
-      .replaceAll(/w\.uint64\((.*)\)/g, "w.uint64Number(Number($1))");
+      // The runtime's uint64() garbles values from 2^31 to 2^32.
+      .replaceAll(/w\.uint64\((.*)\)/g, "$1 < 2n ** 32n ? w.uint64Number(Number($1)) : w.uint64($1)");
     writeFileSync(file, `// @ts-nocheck\n${code}`);
   },
 };

@@ -94,7 +94,10 @@ function exportsOf(program: Program): { exports: string[]; errors: string[] } {
     return speller.lines(`${keyword} ${each.name}`, checker.getDeclaredTypeOfSymbol(target));
   });
   const errors = all.flatMap((line) => /^type ErrorCode = "(.*)"$/.exec(line)?.[1] ?? []).sort();
-  return { exports: [...new Set(all.map((line) => line.replace(/^(type (ErrorCode|EventOf)) = .*/, "$1")))].sort(), errors };
+  return {
+    exports: [...new Set(all.map((line) => line.replace(/^(type (ErrorCode|EventOf)) = .*/, "$1")))].sort(),
+    errors,
+  };
 }
 
 /** Every JSON line leaves through `Screen.result`. */
