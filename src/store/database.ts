@@ -48,7 +48,7 @@ function checkHeader(home: string, file: string): void {
 /** Closing any descriptor of a file drops all of the process's locks on it, so the header is read only once. */
 const opened = new Set<string>();
 
-export function openDatabase(home: string): Database {
+export function openDatabase(home: string, busyTimeout = BUSY_TIMEOUT_MS): Database {
   const guarded = <T>(work: () => T): T => {
     try {
       return work();
@@ -60,13 +60,15 @@ export function openDatabase(home: string): Database {
   if (!opened.has(file)) guarded(() => checkHeader(home, file));
   opened.add(file);
 
-  const sqlite = guarded(() => new Sqlite(file, { timeout: BUSY_TIMEOUT_MS }));
+  const sqlite = guarded(() => new Sqlite(file, { timeout: busyTimeout }));
   const statements = new Map<string, Sqlite.Statement>();
   const prepared = (sql: string) => statements.get(sql) ?? statements.set(sql, sqlite.prepare(sql)).get(sql);
   const exec = (sql: string) => guarded(() => sqlite.exec(sql));
 
   const database: Database = {
-    run: (sql, ...values) => void guarded(() => prepared(sql)?.run(values)),
+    // libsql leaves a statement running once it has met a lock, and later writes are then never committed.
+    // Within a transaction, only BEGIN can meet one.
+    run: (sql, ...values) => void database.transaction(() => guarded(() => prepared(sql)?.run(values))),
     all: <Row>(sql: string, ...values: Value[]) => guarded(() => prepared(sql)?.all(values) as Row[]),
     parse: (text) => guarded(() => fromJson(text)),
     transaction(work) {
