@@ -35,6 +35,11 @@ export function urgencyOf(record: Pick<TransactionRecord, "signedAt" | "deadline
   return Math.max(0, 1 - (deadline - now) / Math.max(deadline - signedAt, SHORT_NOTICE));
 }
 
+/** Whether it has used half of its time, and had a fair chance to be mined. */
+export function isOverdue(record: Pick<TransactionRecord, "signedAt" | "deadline">, now: number): boolean {
+  return (urgencyOf(record, now) ?? 0) >= PRESSING && now - record.signedAt >= SHORT_NOTICE * PRESSING;
+}
+
 /** Twice the base fee survives six full blocks, and costs nothing unless it is needed. */
 export function wantedFees(market: Market, { urgency = 0, waited = 0 }: { urgency?: number; waited?: number }): Fees {
   const patient = Math.min(PATIENT.multiple, 1 + waited / PATIENT.seconds);

@@ -9,7 +9,7 @@ import { approvalIntent, prepareAllowance } from "./allowance.js";
 import type { Head } from "./blocks.js";
 import { type Call, estimateGas, messageFor } from "./calls.js";
 import type { Chain } from "./chain.js";
-import { PRESSING, urgencyOf } from "./fees.js";
+import { isOverdue, PRESSING, urgencyOf } from "./fees.js";
 import { fileBountyAbi } from "./generated/contracts.js";
 import { advance, contentsOf, type Outbox } from "./outbox.js";
 import { pause } from "./rpc.js";
@@ -162,7 +162,8 @@ async function reuse(
   }
   const own = record.from === account.address;
   // Only its own account can raise its fee, and that one has had half the time to do so.
-  if (!own && (urgency ?? 0) >= PRESSING && contentsOf(record).maxFeePerGas < head.baseFee) {
+  const unminable = (urgency ?? 0) >= PRESSING && contentsOf(record).maxFeePerGas < head.baseFee;
+  if (!own && (unminable || isOverdue({ signedAt: record.signedAt, deadline }, head.time))) {
     journal.put({ ...record, overtaken: true });
     return undefined;
   }

@@ -11,6 +11,8 @@ import { nonceAt } from "./tracking.js";
 
 /** State may change before it is mined: a slot that was set is empty again, or a lot has become disputed. */
 const HEADROOM = { share: 4n, gas: 50_000n };
+/** With some tokens, a buyer can spend all the gas that its payout is given, and yet be cheap in a simulation. */
+const TOKEN_PAYOUT_GAS = 130_000n;
 
 export type Submission = Pick<TransactionRecord, "intent" | "deadline" | "feeCap" | "payment"> & {
   message: Message;
@@ -42,7 +44,8 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
   if (message.value > balance) throw lacking(`${coins(message.value)} and gas`);
   if (simulation instanceof Error) throw simulation;
 
-  const gas = message.data ? simulation + simulation / HEADROOM.share + HEADROOM.gas : simulation;
+  const headroom = simulation / HEADROOM.share + HEADROOM.gas + (chain.currency.token ? TOKEN_PAYOUT_GAS : 0n);
+  const gas = message.data ? simulation + headroom : simulation;
   const payload = { ...message, gas };
   const least = gas * (market.base + 1n);
   if (message.value + least > balance) throw lacking(`${coins(message.value + least)} with gas`);

@@ -12,7 +12,7 @@ const PRECOMPILES = [
   { family: "BLS12-381 (EIP-2537)", address: 0x0b, input: 256, output: 128 },
   { family: "BLS12-381 (EIP-2537)", address: 0x0d, input: 512, output: 256 },
   { family: "BLS12-381 (EIP-2537)", address: 0x0f, input: 384, output: 32 },
-  { family: "BLS12-381 (EIP-2537)", address: 0x11, input: 128, output: 256 },
+  { family: "BLS12-381 (EIP-2537)", address: 0x10, input: 64, output: 128 },
 ];
 
 /** Init code that returns `block.number`. */

@@ -15,7 +15,7 @@ import type { Asking } from "./events.js";
 import type { Runtime } from "./runtime.js";
 import { standingBounty } from "./stakes.js";
 import { isOn, newsOf } from "./watcher/observe.js";
-import { Responder } from "./watcher/respond.js";
+import { intentPrefix, Responder } from "./watcher/respond.js";
 import { Watcher } from "./watcher/watcher.js";
 
 const ANSWER_MS = 30_000;
@@ -114,11 +114,28 @@ async function lotsFor(
   );
 }
 
+function movedOn(): FileBountyError {
+  return new FileBountyError("not-allowed", "The lot has moved on meanwhile. Nothing was sent.");
+}
+
+/** Only for the ack that the user was shown: a later one may be the final ack, or one that the buyer can answer for. */
+function resolveToChallenge({ home }: Runtime, shown: LotRecord): void {
+  home.lots.update(shown, ({ ack }) => {
+    if (ack.frontier !== shown.ack.frontier) throw movedOn();
+    return { challenging: true };
+  });
+}
+
 async function send(runtime: Runtime, watcher: Watcher, due: DueMove, signal: AbortSignal): Promise<void> {
   const sender = await runtime.mover();
-  const intents = await new Responder(runtime).send(sender, due, await runtime.head());
-  if (intents.length === 0)
-    throw new FileBountyError("not-allowed", "The lot has moved on meanwhile. Nothing was sent.");
+  const submit = async () => new Responder(runtime).send(sender, due, await runtime.head());
+  const intents = await submit().catch((error: unknown) => {
+    const isStored = sender.pending().some(({ intent }) => intent.startsWith(intentPrefix(due)));
+    // Or the watcher would make, at some later time, a challenge that its user saw fail.
+    if (due.move === "challenge" && !isStored) runtime.home.lots.update(due.records[0], () => ({ challenging: false }));
+    throw error;
+  });
+  if (intents.length === 0) throw movedOn();
   for (const intent of intents) await sender.wait(intent, { signal });
   await watcher.look();
   // The watcher tells only of the lots that the home has.
@@ -153,7 +170,7 @@ export function makeMove(runtime: Runtime, move: DisputeMove, id: string, asking
     for (const record of await lotsFor(watcher, runtime, id, move, faultOf)) {
       await ask(runtime, asking, title, record, endingsOf(move, record));
       await runtime.mover();
-      if (move === "challenge") lots.update(record, () => ({ challenging: true }));
+      if (move === "challenge") resolveToChallenge(runtime, record);
       await send(runtime, watcher, { move, records: [lots.get(record) ?? record] }, asking.signal);
     }
   });

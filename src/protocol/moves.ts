@@ -146,7 +146,7 @@ export type DueMove = { move: Move; records: [LotRecord, ...LotRecord[]] };
 /** A buyer holds its releases while other lots of the deal are on their way, but settles before the sellers would. */
 function waitsForOthers(ready: LotRecord[], all: LotRecord[], now: number): boolean {
   const unhurried = (record: LotRecord) =>
-    record.state?.phase === "open" && !isCalledOff(record) && now < record.progressAt + settlingGrace(record) * 0.75;
+    record.state?.phase === "open" && now < record.progressAt + settlingGrace(record) * 0.75;
   const travelling = (record: LotRecord) =>
     record.state?.phase === "open" && !record.release && record.failure === undefined;
   return ready.every(unhurried) && all.some(travelling);
@@ -159,7 +159,9 @@ export function dueMoves(records: LotRecord[], now: number, policy: Policy): Due
   for (const record of records) {
     const next = nextMove(record, now, policy);
     if (!next || next.at > now) continue;
-    if (next.move !== "settle" || record.role === "seller") moves.push({ move: next.move, records: [record] });
+    // A call-off goes alone: the contract refuses it from a guardian, and would refuse the other lots with it.
+    if (next.move !== "settle" || record.role === "seller" || isCalledOff(record))
+      moves.push({ move: next.move, records: [record] });
     else if (settlements.has(record.id)) settlements.get(record.id)?.records.push(record);
     else settlements.set(record.id, { move: "settle", records: [record] });
   }

@@ -321,13 +321,16 @@ describe("in an unfriendly pool", () => {
     expect(await phaseOf(chain, id)).toBe("reported");
   });
 
-  it("makes a move itself when its guardian's is stuck and the guardian is gone", async () => {
+  it.each([
+    ["gas has become dearer", () => setBaseFee(parseGwei("500"))],
+    ["it has been dropped", () => net.client.request({ method: "anvil_dropAllTransactions" } as never)],
+  ])("makes a move itself when its guardian is gone and %s", async (_, strand) => {
     const guardian = partyOn(chain, await net.newAccount(), me.journal);
     await me.sender.transact({ intent: "g", call: { functionName: "setGuardian", args: [guardian.account.address] } });
     const { id, report, deadline } = await openedTrade();
     const request = { intent: "report", call: report, deadline };
     await guardian.sender.send(request);
-    await setBaseFee(parseGwei("500"));
+    await strand();
     expect((await me.sender.send(request)).fresh).toBe(false);
     await net.advanceTime(0.6 * TIMEOUT);
     const { hash, fresh } = await me.sender.send(request);

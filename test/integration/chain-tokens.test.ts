@@ -30,8 +30,10 @@ describe("a deployment with a token", () => {
     expect(chain.gasCurrency.symbol).toBe("ETH");
     const { id, open, settle } = await tradeBetween(net, { buyer: account, seller: await joinedSeller(net) });
     await sender.transact({ intent: "open", call: open });
-    await sender.transact({ intent: "settle", call: settle });
+    const { hash, gasUsed } = await sender.transact({ intent: "settle", call: settle });
     expect(await phaseOf(chain, id)).toBe("settled");
+    // Enough for a payout that uses up all its 150,000, and for crediting it then.
+    expect((await net.client.getTransaction({ hash })).gas - gasUsed).toBeGreaterThan(175_000n);
     expect((await chain.balances(account.address)).wallet).toBe(WALLET - PRICE);
     expect(await allowanceOf(net, account.address)).toBe(0n);
   });

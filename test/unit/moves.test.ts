@@ -169,3 +169,11 @@ describe("whatever a lot has been through", () => {
     );
   });
 });
+
+test("a call-off is settled apart from the deal's other lots, since a guardian may not send it", () => {
+  const records = [
+    lot("buyer", "open", { release: releaseFor(50n) }, 2),
+    lot("buyer", "open", { ...WHOLE, lot: 1, release: releaseFor(PRICE) }, 2),
+  ];
+  expect(dueMoves(records, START, {})).toEqual(records.map((record) => ({ move: "settle", records: [record] })));
+});

@@ -3,7 +3,7 @@ import type { Hex } from "../../crypto/hex.js";
 import type { LotState } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { halfTime } from "../../protocol/moves.js";
-import { keyOf, type LotRecord } from "../../protocol/records.js";
+import { keyOf, type LotRecord, type ProofKind } from "../../protocol/records.js";
 import { proofBinding } from "../../protocol/signing.js";
 import { formatDuration } from "../../protocol/text/units.js";
 import { stateAfter, type Witness } from "../../protocol/verify.js";
@@ -11,6 +11,7 @@ import { warningOf } from "../events.js";
 import type { Runtime } from "../runtime.js";
 import { scopeOf } from "../waits.js";
 
+const IN_CLEAR = "Answering in clear, which publishes 64 bytes of the file.";
 /** A prover that has failed is left alone this long, since each try starts a process. */
 const RETRY_MS = 15_000;
 /** The share of the time to the deadline that a proof may take, if an answer in clear can follow. */
@@ -20,6 +21,8 @@ export class Proofs {
   readonly #runtime: Runtime;
   /** Proofs take seconds, and a transaction may need several tries. */
   readonly #made = new Map<string, Hex>();
+  /** Lots for which the gas of a Groth16 answer could not be paid. */
+  readonly #tooDear = new Set<string>();
   #failure: { error: FileBountyError; at: number } | undefined;
 
   constructor(runtime: Runtime) {
@@ -55,8 +58,7 @@ export class Proofs {
     } catch (error) {
       if (!hasCode(error, "proof-failed")) throw error;
       if (isLastTry()) {
-        const message = `${error.message} Answering in clear, which publishes 64 bytes of the file.`;
-        runtime.emit({ ...warningOf(error), message });
+        runtime.emit({ ...warningOf(error), message: `${error.message} ${IN_CLEAR}` });
         return witness;
       }
       const fallback = mayReveal
@@ -66,16 +68,29 @@ export class Proofs {
     }
   }
 
+  #kindFor(record: LotRecord): ProofKind {
+    return this.#runtime.settings.proof ?? record.proof ?? "auto";
+  }
+
+  /** Turns to the witness, which takes under half the gas, if that is allowed and the last look may have come. */
+  economize(record: LotRecord, error: FileBountyError): boolean {
+    const isLastTry = this.#runtime.now() >= halfTime(record, record.state as LotState);
+    if (this.#kindFor(record) !== "auto" || !isLastTry || this.#tooDear.has(keyOf(record))) return false;
+    this.#tooDear.add(keyOf(record));
+    this.#runtime.emit({ ...warningOf(error), message: `${error.message} ${IN_CLEAR}` });
+    return true;
+  }
+
   /** For the seller's best ack, or for the frontier at which the buyer is challenged. */
   async for(record: LotRecord): Promise<Hex> {
-    const { settings, home } = this.#runtime;
+    const { home } = this.#runtime;
     const state = record.state as LotState;
     const witness = record.role === "seller" ? record.witness : home.lots.witnessFor(record, state.frontier);
     if (!witness) {
       throw new FileBountyError("proof-failed", "This home has never had the block that the challenge asks about.");
     }
-    const kind = settings.proof ?? record.proof ?? "auto";
-    if (kind === "clear") return witness;
+    const kind = this.#kindFor(record);
+    if (kind === "clear" || this.#tooDear.has(keyOf(record))) return witness;
     const key = `${keyOf(record)}/${stateAfter(witness)}`;
     const proof = this.#made.get(key) ?? (await this.#choose(record, state, witness, kind === "auto"));
     this.#made.set(key, proof);

@@ -2,6 +2,7 @@
 import type { Head } from "../../chain/chain.js";
 import type { Call, Sender } from "../../chain/sender.js";
 import type { SignedAck, SignedRelease } from "../../protocol/deal.js";
+import { hasCode } from "../../protocol/errors.js";
 import { challengeOf, type DueMove, deadlineOf } from "../../protocol/moves.js";
 import { isWhole, type LotRecord, lotOf, stakeOf } from "../../protocol/records.js";
 import { sum } from "../../protocol/terms.js";
@@ -14,6 +15,11 @@ const NO_ACK: SignedAck = { owed: 0n, state: `0x${"00".repeat(32)}`, signature: 
 
 function bareAck({ owed, state, signature }: SignedAck): SignedAck {
   return { owed, state, signature };
+}
+
+/** The lots' numbers follow it. */
+export function intentPrefix({ move, records: [{ id, role }] }: DueMove): string {
+  return `${id}/${role}/${move}/`;
 }
 
 export class Responder {
@@ -64,7 +70,7 @@ export class Responder {
   /** Sends the move unless it is on its way already. Returns the intents to wait for. */
   async send(sender: Sender, due: DueMove, head: Head): Promise<string[]> {
     const { move } = due;
-    const prefix = `${due.records[0].id}/${due.records[0].role}/${move}/`;
+    const prefix = intentPrefix(due);
     const pending = sender.pending().flatMap(({ intent }) => (intent.startsWith(prefix) ? [intent] : []));
     const lotsIn = (intent: string) => intent.slice(prefix.length).split(",").map(Number);
     // A pending settlement keeps its lots. It is offered to the sender again, so that it learns of a new deadline.
@@ -80,22 +86,29 @@ export class Responder {
     const intents: string[] = [];
     for (const [intent, [first, ...rest]] of groups) {
       const part = first && ({ move, records: [first, ...rest] } satisfies DueMove);
-      const call = part && (await this.#call(part));
-      if (!call) continue;
-      await this.#sendOne(sender, { intent, call }, part, head);
-      intents.push(intent);
+      if (part && (await this.#sendOne(sender, intent, part, head))) intents.push(intent);
     }
     return intents;
   }
 
-  async #sendOne(sender: Sender, what: { intent: string; call: Call }, due: DueMove, head: Head): Promise<void> {
+  /** False if there is nothing left to send. */
+  async #sendOne(sender: Sender, intent: string, due: DueMove, head: Head): Promise<boolean> {
     const runtime = this.#runtime;
+    const call = await this.#call(due);
+    if (!call) return false;
     // A token's worth in gas is not known here, so only the chain's own currency can cap the fee.
     const worth = sum(due.records.map((record) => stakeOf(record) + lotOf(record).price));
     const feeCap = (await runtime.chain()).currency.token ? undefined : worth;
-    const request = { ...what, deadline: deadlineOf(due), feeCap, decidedAt: head.number, signal: runtime.signal };
-    const { hash: tx, fresh } = await sender.send(request);
-    if (!fresh) return;
-    for (const record of due.records) runtime.emit({ event: "move", ...aboutLot(record), move: due.move, tx });
+    const request = { intent, call, deadline: deadlineOf(due), feeCap, decidedAt: head.number, signal: runtime.signal };
+    try {
+      const { hash: tx, fresh } = await sender.send(request);
+      for (const record of fresh ? due.records : [])
+        runtime.emit({ event: "move", ...aboutLot(record), move: due.move, tx });
+      return true;
+    } catch (error) {
+      const isTooDear = due.move === "answer" && hasCode(error, "insufficient-funds", "transaction-failed");
+      if (!isTooDear || !this.#proofs.economize(due.records[0], error)) throw error;
+      return this.#sendOne(sender, intent, due, head);
+    }
   }
 }
