@@ -16,6 +16,8 @@ function describe(stake: Stake): string {
   if (stake.kind === "bounty")
     return `${amount} is in the bounty for ${stake.hash}, until ${formatTime(stake.expiry)}.`;
   const where = `${amount} is at stake in deal ${stake.deal.slice(0, 10)}, lot ${stake.lot}`;
+  if (stake.phase === "signed")
+    return `${amount} will be at stake if deal ${stake.deal.slice(0, 10)} is opened by ${formatTime(stake.deadline as number)}.`;
   if (stake.deadline) return `${where}, which is ${stake.phase} until ${formatTime(stake.deadline)}.`;
   const due = formatTime(Math.floor(Date.now() / 1000) + stake.timeout);
   return `${where}, until it closes. An accusation made now would need a response by ${due}.`;
@@ -36,9 +38,7 @@ export function readStakes(path: string): Stake[] {
 }
 
 export function hasDaemon(home: string): boolean {
-  const unlock = locksOf(home).tryLock("daemon");
-  unlock?.();
-  return unlock === undefined;
+  return locksOf(home).isHeld("daemon");
 }
 
 /** How to keep `stakes` safe when this process is gone. */

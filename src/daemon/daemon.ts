@@ -14,7 +14,7 @@ import { Party } from "./party.js";
 import { SecondBuyer } from "./second-buyer.js";
 import { Shop } from "./seller/shop.js";
 import type { Settings } from "./settings.js";
-import type { Stake } from "./stakes.js";
+import { lotsAtStake, type Stake } from "./stakes.js";
 import { checkSignal, untilAborted } from "./waits.js";
 
 /** `files` are those of the first order, or without one, all that are on sale. */
@@ -83,7 +83,7 @@ function executor(parts: Parts): Execute {
 async function prepareKey({ runtime, watcher }: Party): Promise<void> {
   const { home } = runtime;
   // A daemon that could not sign or see the chain would only seem to protect its deals.
-  if (home.lots.live().length > 0 || home.offers.list().some(({ deployment }) => deployment)) {
+  if (lotsAtStake(home).length > 0 || home.offers.list().some(({ deployment }) => deployment)) {
     await runtime.sender();
     watcher.policy.servingSince = (await runtime.head()).time;
   } else if (hasSecret(home.path, "keystore.json") && (await runtime.chainIfAny())) {

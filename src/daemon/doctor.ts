@@ -16,6 +16,7 @@ import { asError } from "./events.js";
 import { guardianAccount, ownAddress } from "./keys.js";
 import { checkFunds, disputeFund, gasPricesOf, ownLimits } from "./own-terms.js";
 import { type Runtime, rpcUrls } from "./runtime.js";
+import { lotsAtStake } from "./stakes.js";
 import { NOTE_EVERY_MS } from "./watcher/watcher.js";
 
 export type Check = { check: string; status: "ok" | "warning" | "failed"; message: string };
@@ -101,7 +102,7 @@ async function checkReach(runtime: Runtime, chain: Chain | undefined, address: A
 }
 
 function checkWatcher({ home }: Runtime): Finding {
-  const [at, live] = [home.note("watchedAt"), home.lots.live()];
+  const [at, live] = [home.note("watchedAt"), lotsAtStake(home)];
   const ago = at === undefined ? Number.POSITIVE_INFINITY : Math.round((Date.now() - at) / 1000);
   const last = at === undefined ? "has never run" : `last ran ${formatDuration(ago)} ago`;
   const often = Math.floor(Math.min(...live.map(({ deal }) => deal.timeout)) / 4);

@@ -6,13 +6,26 @@ import type { BountyRecord, Home } from "../store/home.js";
 import { hasPendingTransactions } from "../store/journal.js";
 
 export type Stake = { hash: string; amount: bigint; currency: Currency } & (
-  | { kind: "lot"; deal: Hex; lot: number; role: Role; phase: Phase; timeout: number; deadline?: number | undefined }
+  | {
+      kind: "lot";
+      deal: Hex;
+      lot: number;
+      role: Role;
+      /** A "signed" deal has not been seen on chain, and may be opened until `deadline`. */
+      phase: Phase | "signed";
+      timeout: number;
+      deadline?: number | undefined;
+    }
   | { kind: "bounty"; expiry: number }
 );
 
-/** A buyer's signed deal counts at once, since its opening may be on its way. */
+/** A deal counts once its sellers have signed, since its opening may be on its way. */
 export function holdsMoney(record: LotRecord): boolean {
-  return !record.ending && (record.state !== undefined || record.signature !== undefined);
+  return !record.ending && (record.role === "seller" || record.state !== undefined || record.signature !== undefined);
+}
+
+export function lotsAtStake(home: Home): LotRecord[] {
+  return home.lots.watched().filter(holdsMoney);
 }
 
 export function standingBounty(home: Home, hash: Hex): BountyRecord | undefined {
@@ -20,12 +33,11 @@ export function standingBounty(home: Home, hash: Hex): BountyRecord | undefined 
 }
 
 export function stakesOf(home: Home): Stake[] {
-  const lots = home.lots.watched().filter(holdsMoney);
   const bounties = home.bounties.list().filter(({ taken }) => !taken);
   return [
-    ...lots.map((record): Stake => {
+    ...lotsAtStake(home).map((record): Stake => {
       const { id, lot, role, hash, currency, deal, state } = record;
-      const [phase, deadline] = [state?.phase ?? "open", state?.deadline || undefined];
+      const [phase, deadline] = state ? [state.phase, state.deadline || undefined] : (["signed", deal.expiry] as const);
       const about = { deal: id, lot, role, phase, timeout: deal.timeout, deadline };
       return { kind: "lot", hash: bare(hash), amount: stakeOf(record), currency, ...about };
     }),

@@ -5,14 +5,14 @@ import type { Hooks } from "./events.js";
 import { Party } from "./party.js";
 import type { Runtime } from "./runtime.js";
 import type { Settings } from "./settings.js";
-import type { Stake } from "./stakes.js";
+import { lotsAtStake, type Stake } from "./stakes.js";
 import { checkSignal, scopeOf, untilAborted } from "./waits.js";
 import { isOn } from "./watcher/observe.js";
 
 /** A key that the contract does not know as the party's or its guardian's only seems to protect a lot. */
 async function checkAuthority(runtime: Runtime): Promise<void> {
   const [chain, { address }] = [await runtime.chain(), await runtime.mover()];
-  const lots = runtime.home.lots.live().filter((record) => isOn(chain, record));
+  const lots = lotsAtStake(runtime.home).filter((record) => isOn(chain, record));
   const parties = new Set(lots.map((record) => (record.role === "buyer" ? record.deal.buyer : lotOf(record).seller)));
   for (const party of parties) {
     if (party === address || (await chain.account(party)).guardian === address) continue;
@@ -44,7 +44,7 @@ async function round(party: Party, signal: AbortSignal): Promise<void> {
 
 async function keepWatching(party: Party, signal: AbortSignal): Promise<void> {
   const { runtime } = party;
-  const count = runtime.home.lots.live().length;
+  const count = lotsAtStake(runtime.home).length;
   // With money at stake, a chain that is out of reach is a reason to keep trying. Each pass warns of it.
   await checkAuthority(runtime).catch((error: unknown) => {
     if (count === 0 || !hasCode(error, "chain-unreachable")) throw error;

@@ -1,5 +1,5 @@
 /** Locks between processes. SQLite's file locks serve, because the system frees them when their holder dies. */
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "libsql";
@@ -11,6 +11,8 @@ export type Unlock = () => void;
 export type Locks = {
   /** Takes the lock, unless a process or task holds it. */
   tryLock(name: string): Unlock | undefined;
+  /** Makes no file. */
+  isHeld(name: string): boolean;
   /** Runs `work` under the lock, waiting its turn. */
   withLock<T>(name: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T>;
 };
@@ -40,6 +42,13 @@ export function locksOf(home: string): Locks {
     }
   }
 
+  function isHeld(name: string): boolean {
+    if (!existsSync(join(folder, name))) return false;
+    const unlock = tryLock(name);
+    unlock?.();
+    return unlock === undefined;
+  }
+
   async function withLock<T>(name: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     const limit = Date.now() + WAIT_LIMIT_MS;
     let unlock = tryLock(name);
@@ -57,5 +66,5 @@ export function locksOf(home: string): Locks {
     }
   }
 
-  return { tryLock, withLock };
+  return { tryLock, isHeld, withLock };
 }

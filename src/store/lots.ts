@@ -11,6 +11,7 @@ import type { Database } from "./database.js";
 type Row = { terms: string; progress: string };
 
 const BY_KEY = "deal = ? AND lot = ? AND role = ?";
+const LIVE = "final = 0 AND progress -> '$.state' IS NOT NULL AND progress -> '$.ending' IS NULL";
 
 export class LotStore {
   readonly #database: Database;
@@ -57,9 +58,13 @@ export class LotStore {
     return this.#database.all(sql, buyer)[0] as { all: number; ofBuyer: number };
   }
 
-  /** The lots that hold money, on any deployment. */
+  /** The lots that are open on chain, on any deployment. */
   live(): LotRecord[] {
-    return this.#select("final = 0 AND progress -> '$.state' IS NOT NULL AND progress -> '$.ending' IS NULL");
+    return this.#select(LIVE);
+  }
+
+  countLive(): number {
+    return this.#database.all<{ count: number }>(`SELECT count(*) AS count FROM lots WHERE ${LIVE}`)[0]?.count ?? 0;
   }
 
   /** Applies `change` to the lot as it is now, even if another process has just changed it. */

@@ -148,5 +148,6 @@ test("handshakes that are never opened cost a bounded amount, and block no hones
   await expect.poll(() => home.lots.countUnopened(flooder.address).all, EVENTUALLY).toBe(0);
   await market.net.finalize();
   await expect.poll(() => home.lots.all().length, EVENTUALLY).toBe(1);
+  model.deal.expiry = (await market.net.now()) + 300;
   expect(await signs()).toBe(true);
 });

@@ -4,6 +4,8 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { IV } from "../../src/crypto/sha256.js";
+import { makeMove } from "../../src/daemon/by-hand.js";
+import { withRuntime } from "../../src/daemon/runtime.js";
 import type { Outcome } from "../../src/protocol/deal.js";
 import type { AckAt } from "../../src/protocol/messages.js";
 import type { Command, JsonEvent } from "../support/command.js";
@@ -238,6 +240,34 @@ marketTest()("a seller answers from its home alone, with Groth16 or, if that fai
 
   const [a, b] = [gainsFrom(first.deal, "contested", owedFor(5)), gainsFrom(second.deal, "contested")];
   expect(await gainsOf(market, buyer, seller)).toEqual([a[0] + b[0], a[1] + b[1]]);
+});
+
+marketTest()("a seller that stops after signing is told that the deal may yet be opened", async ({ market }) => {
+  const { daemon, serving } = await market.user().serve(await market.file(SIZE), "0.01");
+  const buyer = await ScriptedBuyer.start(market, serving);
+  const draft = await buyer.draft();
+  await buyer.propose(draft);
+  expect((await daemon.stop()).status).toBe(3);
+  expect(daemon.all("at-stake")).toMatchObject([{ deal: draft.id, phase: "signed", deadline: draft.deal.expiry }]);
+});
+
+marketTest()("a challenge by hand is dropped if the buyer has gone on while its user was asked", async ({ market }) => {
+  const seller = market.user();
+  const { serving } = await seller.serve(await market.file(SIZE), "0.01");
+  const buyer = await ScriptedBuyer.start(market, serving);
+  const draft = await buyer.open();
+  const ack = await takeAndStop(buyer, draft, 6);
+  const confirm = async () => {
+    const channel = await buyer.fetch(draft, ack);
+    await buyer.take(draft, channel, 0);
+    return Boolean(await channel.expect("release", WAIT));
+  };
+  const challenging = withRuntime({ home: seller.home, rpc: [market.net.rpc] }, { confirm }, (runtime, asking) =>
+    makeMove(runtime, "challenge", draft.id, asking),
+  );
+  await expect(challenging).rejects.toThrow("moved on meanwhile");
+  await market.net.advanceTime(90);
+  await untilPhase(market, draft.id, "settled");
 });
 
 marketTest()("a dispute makes a call-off void, but only once it is buried", async ({ market }) => {

@@ -111,6 +111,20 @@ export class Dealer {
     throw new Refuse("busy", "too many deals are waiting to be opened");
   }
 
+  /** Every open lot could be reported at once, and earnings pay no gas until they are withdrawn. */
+  #checkGas(means: Means, gas: GasPrices): void {
+    const expected = [...this.#holds.values()].filter(({ until }) => until >= Date.now());
+    const others = BigInt(this.#runtime.home.lots.countLive() + expected.length);
+    const needed = disputeFund(gas) + others * gas.dispute * gas.price;
+    if (means.gas >= needed) return;
+    const amount = formatRoughly(needed, this.#chain.gasCurrency, "up");
+    this.#turnAway(
+      "insufficient-funds",
+      `disputes could take ${amount} of gas. Send that to ${this.#account.address}.`,
+    );
+    throw new Refuse(means.gas < disputeFund(gas) ? "other" : "busy", "it could not pay the gas of another dispute");
+  }
+
   #checkCollateral(amount: bigint, { free, locked }: Means): void {
     if (free >= amount) return;
     if (free + locked >= amount) throw new Refuse("busy", "its collateral is locked in other sales");
@@ -154,7 +168,7 @@ export class Dealer {
   /** Returns the signature that lets the buyer open the deal. */
   async accept(proposal: Proposal, lineCarries: LineCheck): Promise<Hex> {
     const { home, settings } = this.#runtime;
-    const { deployment, currency, gasCurrency } = this.#chain;
+    const { deployment, currency } = this.#chain;
     const { deal, layout, lot, ackZero, ticket } = proposal;
     const item = this.#catalog.find(hashOf(layout));
     const fingerprint = item && this.#catalog.fingerprint(item);
@@ -173,14 +187,7 @@ export class Dealer {
     if (!(await isAckSignedBy(deal.buyer, { deployment, deal: id, lot }, ackZero))) {
       throw new Refuse("terms", "ack zero is not the buyer's");
     }
-    if (means.gas < disputeFund(gas)) {
-      const needed = formatRoughly(disputeFund(gas), gasCurrency);
-      this.#turnAway(
-        "insufficient-funds",
-        `a dispute would take ${needed} of gas. Send that to ${this.#account.address}.`,
-      );
-      throw new Refuse("other", "it could not pay the gas of a dispute");
-    }
+    this.#checkGas(means, gas);
 
     const { hash, name, size } = item;
     const grid = { size, chunkSize: layout.chunkSize };

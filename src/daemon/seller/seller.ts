@@ -5,7 +5,7 @@ import { bare, type Hex, toBytes } from "../../crypto/hex.js";
 import type { Channel } from "../../net/channel.js";
 import { type DealState, type LotState, outcomeOf } from "../../protocol/deal.js";
 import { hasCode } from "../../protocol/errors.js";
-import { chunkCount, isChunkSize, MIN_CHUNK_SIZE } from "../../protocol/layout.js";
+import { chunkCount, hashOf, isChunkSize, MIN_CHUNK_SIZE } from "../../protocol/layout.js";
 import type { Message, MessageOf } from "../../protocol/messages.js";
 import { keyOf, type LotRecord } from "../../protocol/records.js";
 import { printable } from "../../protocol/text/names.js";
@@ -17,7 +17,7 @@ import { releaseEarly } from "./evidence.js";
 import { Dealer } from "./handshake.js";
 import { Refuse } from "./refusal.js";
 import { Throttle } from "./throttle.js";
-import { sendChunks, type Upload, uploadLot } from "./upload.js";
+import { depthWanted, sendChunks, type Upload, uploadLot } from "./upload.js";
 
 const SEND_MS = 10_000;
 /** Each upload holds about 2 MiB. Deals that are open are served past this; new ones and free files are not. */
@@ -108,8 +108,8 @@ export class Seller {
   }
 
   async #accept(proposal: MessageOf<"proposal">): Promise<Message> {
-    const hash = proposal.layout.states.at(-1) as Hex;
-    if (!this.#catalog.find(hash)?.price) throw new Refuse("unknown", "it does not sell that file");
+    // Before the dealer is asked for, since a seller of free files has no chain.
+    if (!this.#catalog.find(hashOf(proposal.layout))?.price) throw new Refuse("unknown", "it does not sell that file");
     const { chunkSize } = proposal.layout;
     this.#checkLoad(chunkSize);
     const lineCarries = (others: number) => this.#lineCarries(chunkSize, others);
@@ -127,7 +127,7 @@ export class Seller {
   /** The lot's state, once its deal is buried as deep as this seller wants. */
   async #buried(record: LotRecord, signal: AbortSignal): Promise<LotState> {
     const [chain, read] = await Promise.all([this.#runtime.chain(), this.#reader()]);
-    const depth = this.#runtime.settings.confirmations ?? chain.confirmations;
+    const depth = await depthWanted(this.#runtime);
     for (const limit = Date.now() + OPENING_WAIT_MS; ; await pause(chain.pollInterval / 2, signal)) {
       const [head, states] = await read(record.id);
       const deal = states.get(record.id);

@@ -38,10 +38,14 @@ function refuseIfChallenging({ challenging, state }: LotRecord): void {
   if (challenging || state?.phase === "challenged") throw new Refuse("other", "the lot is challenged");
 }
 
+/** The confirmations after which this seller relies on a transaction. */
+export async function depthWanted(runtime: Runtime): Promise<number> {
+  return runtime.settings.confirmations ?? (await runtime.chain()).confirmations;
+}
+
 /** A dispute makes a call-off void, once it is buried as deep as an opening must be. */
 async function isCallOffVoid(runtime: Runtime, { id, lot }: LotRecord): Promise<boolean> {
-  const [chain, head] = [await runtime.chain(), await runtime.head()];
-  const depth = runtime.settings.confirmations ?? chain.confirmations;
+  const [chain, head, depth] = [await runtime.chain(), await runtime.head(), await depthWanted(runtime)];
   const [deal] = await chain.deals([id], head.number - depth + 1);
   return (deal?.lots[lot]?.phase ?? "open") !== "open";
 }

@@ -1,5 +1,7 @@
 /** The watcher: each pass reads the contract's state, asks the rules which moves are due, and sends them. */
+import type { Head } from "../../chain/chain.js";
 import { EMBEDDED_CHAIN_ID } from "../../chain/embedded.js";
+import { isOverdue } from "../../chain/fees.js";
 import { deploymentKey, MAX_TIMEOUT } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { type DueMove, dueMoves, type Policy } from "../../protocol/moves.js";
@@ -7,7 +9,7 @@ import { keyOf, type LotRecord } from "../../protocol/records.js";
 import { hasPendingTransactions } from "../../store/journal.js";
 import { asError, warningOf } from "../events.js";
 import type { Runtime } from "../runtime.js";
-import { holdsMoney } from "../stakes.js";
+import { lotsAtStake } from "../stakes.js";
 import { pause } from "../waits.js";
 import { runHook } from "./hook.js";
 import { isOn, type News, newsOf, type Observation, observe, retireFinal } from "./observe.js";
@@ -156,6 +158,7 @@ export class Watcher {
       await attempt(async () => pass.intents.push(...(await this.#move(due, observation))));
     }
     if (hasPendingTransactions(home.database) || pass.intents.length === 0) await attempt(() => this.#pump());
+    if (pass.intents.length > 0) await attempt(() => this.#checkMined(pass.intents, head));
     for (const bounty of bounties.filter((record) => isOn(chain, record))) {
       await attempt(async () =>
         pass.intents.push(...[await refundIfExpired(runtime, bounty, head)].filter((one) => one !== undefined)),
@@ -163,7 +166,7 @@ export class Watcher {
     }
     await attempt(() => retireFinal(runtime, observation));
 
-    const stray = home.lots.watched().find((record) => holdsMoney(record) && !isOn(chain, record));
+    const stray = lotsAtStake(home).find((record) => !isOn(chain, record));
     // Play money is not worth an alarm.
     if (stray && !(stray.deployment.chainId === EMBEDDED_CHAIN_ID && !chain.embedded)) {
       const message = `Deal ${stray.id} is on ${deploymentKey(stray.deployment)}, which this watcher does not see. Run another with that chain's --rpc and --contract.`;
@@ -173,6 +176,20 @@ export class Watcher {
 
   async #pump(): Promise<void> {
     await (await this.#runtime.mover()).pump();
+  }
+
+  /** A move that is sent but cannot be mined must not look like one that is made. */
+  async #checkMined(intents: string[], { time }: Head): Promise<void> {
+    const pending = (await this.#runtime.mover()).pending();
+    const stuck = pending.find(
+      (record) =>
+        intents.includes(record.intent) &&
+        !record.overtaken &&
+        (record.refused === "invalid" || isOverdue(record, time)),
+    );
+    if (!stuck) return;
+    const message = `The move ${stuck.intent} is not being mined. If gas has become dear, send more to ${stuck.from}; or else add another --rpc.`;
+    throw new FileBountyError("transaction-failed", message);
   }
 
   /** One pass. Its problems are emitted as warnings, and returned. */

@@ -1,0 +1,65 @@
+import { parseGwei } from "viem";
+import { expect } from "vitest";
+import { DAY, PROOF_BYTES, phaseOf, proofBytesIn } from "../support/disputes.js";
+import { startFaultyRpc } from "../support/faulty-rpc.js";
+import { marketTest } from "../support/fixture.js";
+import { type Market, MiB } from "../support/market.js";
+import { ScriptedBuyer } from "../support/scripted-buyer.js";
+
+const test = marketTest();
+const WATCH = ["watch", "--once", "--patience", "30d"];
+
+async function setUp(market: Market) {
+  const seller = market.user();
+  const { daemon, serving } = await seller.serve(await market.file(MiB), "0.01");
+  const leave = (value: bigint) => market.net.client.setBalance({ address: seller.address, value });
+  return { seller, daemon, leave, buyer: await ScriptedBuyer.start(market, serving) };
+}
+
+test("an answer goes in clear if the wallet cannot pay for Groth16, unless that is forbidden", async ({ market }) => {
+  const { seller, daemon, leave, buyer } = await setUp(market);
+  const draft = await buyer.open();
+  await daemon.stop("SIGKILL");
+  await buyer.move("report", draft);
+  await market.net.client.setNextBlockBaseFeePerGas({ baseFeePerGas: parseGwei("4") });
+  await market.net.advanceTime(DAY / 2);
+  await leave(300_000n * parseGwei("4"));
+
+  expect((await seller.run([...WATCH, "--proof", "zk"], 1)).all("error")).toMatchObject([
+    { code: "insufficient-funds" },
+  ]);
+  const watch = await seller.run(WATCH);
+  expect((await watch.event("warning")).message).toContain("Answering in clear");
+  expect(await proofBytesIn(market, (await watch.event("move")).tx)).toBe(PROOF_BYTES.clear);
+  expect(await phaseOf(market, draft.id)).toBe("contested");
+});
+
+test("a seller signs no more deals than it could answer for at once", async ({ market }) => {
+  const { daemon, leave, buyer } = await setUp(market);
+  const draft = await buyer.draft();
+  // The reserve stands for eight moves. This pays for three and a half.
+  await leave((draft.deal.reserve * 7n) / 16n);
+  await buyer.fetch(await buyer.open(draft));
+  const other = await ScriptedBuyer.start(market, await daemon.event("serving"));
+  await other.fetch(await other.open());
+  await expect(buyer.open()).rejects.toThrow("gas of another dispute");
+  await daemon.event("warning", ({ code }) => code === "insufficient-funds");
+});
+
+test("a watcher raises the alarm about a move that was sent but is not mined", async ({ market }) => {
+  const { seller, daemon, buyer } = await setUp(market);
+  const draft = await buyer.open();
+  await daemon.stop("SIGKILL");
+  await buyer.move("report", draft);
+  await market.net.advanceTime(DAY / 2);
+  const rpc = await startFaultyRpc(market.net.rpc);
+  market.onStop(rpc.stop);
+  rpc.fail({ result: `0x${"00".repeat(32)}` }, { method: "eth_sendRawTransaction" });
+
+  const watch = seller.start(["watch", "--proof", "clear", "--rpc", rpc.url]);
+  await watch.event("move");
+  await market.net.advanceTime(0.3 * DAY);
+  expect((await watch.event("warning")).message).toMatch(new RegExp(`not being mined.*${seller.address}`));
+  rpc.heal();
+  await watch.event("closed", ({ outcome }) => outcome === "contested");
+});
