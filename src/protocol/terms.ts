@@ -2,6 +2,8 @@
 import { bytesIn, type Grid, offsetOf, type Range } from "./layout.js";
 
 const MAX_WINDOW_BYTES = 64 * 1024 * 1024;
+/** A window's price is rounded up to this part of the lot's. Deposits are public, and would else give the size away. */
+const WINDOW_STEPS = 16;
 
 export function max(...amounts: bigint[]): bigint {
   return amounts.reduce((a, b) => (a > b ? a : b));
@@ -48,7 +50,8 @@ export function buyerDepositFor(
 ): bigint {
   const bytes = bytesIn(layout, range);
   const window = Math.min(bytes, windowChunks(layout, range) * layout.chunkSize);
-  return max(price + reserve + shareUp(price, window, bytes), shareUp(sellerDeposit, 1, 4));
+  const steps = Number(shareUp(BigInt(WINDOW_STEPS), window, bytes));
+  return max(price + reserve + shareUp(price, steps, WINDOW_STEPS), shareUp(sellerDeposit, 1, 4));
 }
 
 /** Two of the dearest dispute moves, at four times today's gas price. */

@@ -120,6 +120,13 @@ describe("the terms", () => {
     expect(buyerDepositFor(layoutOf(8 * MiB), { first: 0, end: 32 }, terms)).toBe(132n);
   });
 
+  test("ask deposits that do not give the file's size away", () => {
+    const terms = { price: 10n ** 15n, reserve: 7n, sellerDeposit: 10n ** 15n + 7n };
+    const depositFor = (size) => buyerDepositFor(layoutOf(size), wholeFile(layoutOf(size)), terms);
+    const sizes = fc.sample(fc.integer({ min: 0, max: 2 ** 30 }), { ...seeded, numRuns: 500 });
+    expect(new Set(sizes.map(depositFor)).size).toBeLessThanOrEqual(16);
+  });
+
   test("reserve two moves at four times the gas price", () => {
     expect(reserveFor(320_000n, 10n)).toBe(25_600_000n);
   });
