@@ -98,6 +98,7 @@ export function buildProgram(choose: (invocation: Invocation) => void): Command 
     .option("-o, --output <path>", "the file to write, or an existing folder")
     .option("--max-price <amount>", "the most to pay for a file")
     .option("--sellers <n>", "split the file among this many sellers")
+    .option("--trust-link", "the link is from a source that you trust, so its sellers may stake less")
     .option("--from <file>", "buy every hash in a checksum list (- for stdin)")
     .option("--bounty", "if nobody sells it, post a bounty for --max-price and wait")
     .option("--expires <duration>", "how long the bounty stands (default: 7d)")

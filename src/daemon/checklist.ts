@@ -6,7 +6,7 @@ import { FileBountyError, hasCode } from "../protocol/errors.js";
 import { isHidden, quoted, safeRelativePath } from "../protocol/text/names.js";
 import type { Wanted } from "../protocol/text/wanted.js";
 import { outputError } from "../store/errors.js";
-import { makeFoldersWithin } from "../store/output.js";
+import { makeFoldersWithin, placeCopy } from "../store/output.js";
 import type { Buy } from "./buying.js";
 import { asError, type Event } from "./events.js";
 import type { BuyOrder } from "./operations.js";
@@ -54,18 +54,23 @@ export async function buyList(
   } catch (error) {
     throw outputError(order.output, error);
   }
+  const saved = new Map<string, string | undefined>();
   for (const wanted of list) {
     try {
+      const [output, twin] = [outputFor(wanted, order.output), saved.get(wanted.hash)];
+      // A file that is listed under two names is paid for once. The copy is then checked like any that was there.
+      if (twin !== undefined && wanted.name !== undefined) await placeCopy(twin, output);
       // One failed lot must not hold up the rest of the list for a whole timeout.
       const { path, paid, wasThere } = await buy({
         ...order,
         wanted,
-        output: outputFor(wanted, order.output),
+        output,
         outputByDefault: false,
         until: "waiting",
       });
       summary[path === undefined ? "waiting" : wasThere ? "skipped" : "bought"]++;
       summary.paid += paid;
+      saved.set(wanted.hash, path);
     } catch (error) {
       if (hasCode(error, ...FATAL)) throw error;
       const { code, message } = asError(error);

@@ -39,6 +39,8 @@ export type Buying = {
   bounty?: boolean | number;
   /** In bytes: a power of two from 4 KiB to 4 MiB. Default: 256 KiB. */
   chunkSize?: number;
+  /** The link's fingerprint is as trustworthy as its hash, so each seller need stake only its own lot's price. */
+  trustLink?: boolean;
 };
 
 export type ServeOptions = Settings & Hooks & Selling;
@@ -90,8 +92,8 @@ export function serve(options: ServeOptions): Promise<Serving> {
 }
 
 function orderOf(options: Purchasing): Omit<BuyOrder, "wanted"> {
-  const { output, maxPrice, peers, sellers, bounty, timeout, patience, proof, reserve, chunkSize, until, unattended } =
-    options;
+  const { output, peers, sellers, bounty, until, unattended } = options;
+  const { maxPrice, timeout, patience, proof, reserve, chunkSize, trustLink } = options;
   const place = { output: resolve(output ?? "."), outputByDefault: output === undefined };
   if (output !== undefined && /[/\\]$/.test(output) && !isFolder(place.output)) {
     throw new FileBountyError(
@@ -100,20 +102,8 @@ function orderOf(options: Purchasing): Omit<BuyOrder, "wanted"> {
     );
   }
   const bountyFor = bounty === true ? BOUNTY_SECONDS : bounty || undefined;
-  return {
-    ...place,
-    maxPrice,
-    peers,
-    sellers,
-    bountyFor,
-    timeout,
-    patience,
-    proof,
-    reserve,
-    chunkSize,
-    until,
-    unattended,
-  };
+  const terms = { maxPrice, timeout, patience, proof, reserve, chunkSize, trustLink };
+  return { ...place, ...terms, peers, sellers, bountyFor, until, unattended };
 }
 
 /** Runs `task` through the home's daemon if one is running, and else in this process. */

@@ -36,6 +36,7 @@ export type BuyOrder = {
   proof?: ProofKind | undefined;
   reserve?: Amount | undefined;
   chunkSize?: number | undefined;
+  trustLink?: boolean | undefined;
   until?: "closed" | "saved" | "waiting" | undefined;
 };
 

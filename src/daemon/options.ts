@@ -106,6 +106,7 @@ export const BUY_RULES = {
     expected: `true, false or ${seconds(YEAR).expected}`,
   } as Rule,
   chunkSize: whole(1, Number.MAX_SAFE_INTEGER, " of bytes"),
+  trustLink: flag,
   until: oneOf("closed", "saved"),
 };
 

@@ -74,3 +74,8 @@ export type Message =
   | { type: "refusal"; refusal: Refusal; reason: string };
 
 export type MessageOf<Type extends Message["type"]> = Extract<Message, { type: Type }>;
+
+/** The code with which a peer refused, if that is what `error` reports. */
+export function refusalOf(error: Error): Refusal | undefined {
+  return (error as { refusal?: Refusal }).refusal;
+}

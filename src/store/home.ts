@@ -34,7 +34,9 @@ export type DownloadRecord = {
   peers: string[];
   sellers?: number | undefined;
   maxPrice?: bigint | undefined;
-  /** The user has agreed to spend up to `maxPrice`. */
+  /** The user vouches for the link's fingerprint. */
+  trustLink?: boolean | undefined;
+  /** The user has agreed to a price or a bounty under this `maxPrice`. */
   approved: boolean;
   timeout?: number | undefined;
   patience?: number | undefined;

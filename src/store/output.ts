@@ -1,13 +1,15 @@
 /** Where a download may be written. Nothing is ever overwritten. */
 import { randomBytes } from "node:crypto";
 import { accessSync, constants, lstatSync, mkdirSync, type StatsFs, statfsSync, statSync } from "node:fs";
+import { copyFile, link, open, rename, rm } from "node:fs/promises";
 import { basename, dirname, extname, join, sep } from "node:path";
-import { FileBountyError } from "../protocol/errors.js";
+import { FileBountyError, systemCode } from "../protocol/errors.js";
 import { printable } from "../protocol/text/names.js";
 import { formatSize } from "../protocol/text/units.js";
+import { syncFolder } from "./disk.js";
 import { outputError } from "./errors.js";
-import { PARTIAL_SUFFIX } from "./partial.js";
 
+export const PARTIAL_SUFFIX = ".fbpart";
 /** Leaves room for the suffix within the 255 bytes that file systems allow a name. */
 const PARTIAL_NAME_CHARACTERS = 48;
 
@@ -61,6 +63,39 @@ export function checkSpace(folder: string, bytes: number): void {
 export function partialPathFor(target: string): string {
   const start = [...basename(target)].slice(0, PARTIAL_NAME_CHARACTERS).join("");
   return join(dirname(target), `${start}.${randomBytes(4).toString("hex")}${PARTIAL_SUFFIX}`);
+}
+
+/** Gives a whole, synced file the name `target`. False if something else has taken that name meanwhile. */
+export async function placeFile(path: string, target: string): Promise<boolean> {
+  try {
+    // Unlike renaming, linking never overwrites. Not every file system has links.
+    const linked = await link(path, target).then(
+      () => true,
+      (error: unknown) => (systemCode(error) === "ENOENT" ? Promise.reject(error) : false),
+    );
+    if (!linked && isTaken(target)) return false;
+    await (linked ? rm(path) : rename(path, target));
+    syncFolder(dirname(target));
+    return true;
+  } catch (error) {
+    throw outputError(target, error);
+  }
+}
+
+/** Copies a file to `target`, unless that name is taken. Half a copy never has the name. */
+export async function placeCopy(source: string, target: string): Promise<void> {
+  if (isTaken(target)) return;
+  const path = partialPathFor(target);
+  try {
+    await copyFile(source, path, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+    const file = await open(path, "r+");
+    await file.datasync().finally(() => file.close());
+    await placeFile(path, target);
+  } catch (error) {
+    throw outputError(target, error);
+  } finally {
+    await rm(path, { force: true });
+  }
 }
 
 /** `name (2).ext`, for a file that is paid for but whose name was taken during the download. */

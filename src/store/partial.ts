@@ -1,10 +1,9 @@
 /** A download on disk: a partial file that fills backwards, and takes its real name only when whole and synced. */
-import { constants, existsSync } from "node:fs";
-import { type FileHandle, link, open, rename, rm } from "node:fs/promises";
+import { constants } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { fold, padding } from "../crypto/sha256.js";
 import { type Coverage, emptyCoverage, missingRanges, segmentOf, segmentRange } from "../protocol/coverage.js";
-import { systemCode } from "../protocol/errors.js";
 import { bytesIn, type Layout, offsetOf, type Range, wholeFile } from "../protocol/layout.js";
 import type { Chunk, Frontier } from "../protocol/verify.js";
 import { blocksOf, syncFolder } from "./disk.js";
@@ -13,7 +12,6 @@ import { outputError } from "./errors.js";
 /** `coverage` claims only what has been synced. */
 export type PartialRecord = { path: string; target: string; layout: Layout; coverage: Coverage };
 
-export const PARTIAL_SUFFIX = ".fbpart";
 /** Neighbouring chunks are gathered into writes of this size, since each write wakes a thread. */
 const WRITE_SIZE = 1024 * 1024;
 /** Writes that may wait for the disk before the transfer has to. */
@@ -120,27 +118,6 @@ export class PartialFile {
         this.#failure ??= error;
       });
     return this.#syncs.then(() => this.#check());
-  }
-
-  /** Gives the whole file the name `target`. False if something else has taken that name meanwhile. */
-  async place(target: string): Promise<boolean> {
-    const { path } = this.#record;
-    try {
-      // Unlike renaming, linking never overwrites. Not every file system has links.
-      const linked = await link(path, target).then(
-        () => true,
-        (error: unknown) => {
-          if (systemCode(error) === "ENOENT") throw error;
-          return false;
-        },
-      );
-      if (!linked && existsSync(target)) return false;
-      await (linked ? rm(path) : rename(path, target));
-      syncFolder(dirname(target));
-      return true;
-    } catch (error) {
-      throw outputError(target, error);
-    }
   }
 
   async close(): Promise<void> {

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { type FileBountyError, systemCode } from "../protocol/errors.js";
 import { inputError } from "./errors.js";
 import { stampOf } from "./indexer.js";
-import { PARTIAL_SUFFIX } from "./partial.js";
+import { PARTIAL_SUFFIX } from "./output.js";
 
 /** Paths that are looked at together. All at once would take far more memory, and no less time. */
 const AT_ONCE = 64;

@@ -1,12 +1,10 @@
-import { existsSync, readdirSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import type { Question } from "../../src/daemon/events.js";
 import { buy as buyFile } from "../../src/daemon/library.js";
-import type { Deal, Lot } from "../../src/protocol/deal.js";
 import { marketTest } from "../support/fixture.js";
 import { KiB, MiB, sha256Of } from "../support/market.js";
-import { Content } from "../support/scripted-seller.js";
 import { closings, dealOf, EVENTUALLY, eth, hangsUpAfter, scriptedSellers } from "../support/swarm.js";
 
 const test = marketTest();
@@ -129,35 +127,18 @@ test("a user is asked before a failover passes the highest price, until the fail
   expect(await market.gainOf(other.address)).toBe(eth("0.03"));
 });
 
-test("colluders with a false fingerprint and skewed prices lose more than they earn, and place no file", async ({
+test("agreeing to one seller's price is no consent to a dearer one's, even within the highest price", async ({
   market,
 }) => {
-  const [file, buyer] = [await market.file(2 * MiB), market.user()];
-  const [real, fake] = [new Content(file), new Content(await market.file(2 * MiB))];
-  // The lower half is another file's. The upper half is true, and fails only where it should link up.
-  const states = [...fake.fingerprint.states.slice(0, 4), ...real.fingerprint.states.slice(4)];
-  const [[low], [high]] = [await scriptedSellers(market, fake, "0.002"), await scriptedSellers(market, real, "0.2")];
-  for (const { script } of [low, high])
-    script.quote = (quote) => ({ ...quote, fingerprint: { size: file.size, states } });
-
-  const buy = buyer.start(["buy", file.hash, "--sellers", "2"]);
-  await buy.event("move", ({ move, lot }) => move === "report" && lot === 1);
-  await buy.event("closed", ({ lot, outcome }) => lot === 0 && outcome === "settled");
-  // The best that they can do: claim what was acknowledged.
-  const { deal, layout, acks } = high.sale;
-  const { frontier, ...ack } = acks.at(-1) as (typeof acks)[number];
-  expect(ack.owed).toBe(eth("0.075"));
-  await high.send({ functionName: "answerReport", args: [deal, 1, ack, high.content.witness(layout, frontier)] });
-  await buy.ends(1);
-  expect(buy.all("error")).toMatchObject([{ code: "no-seller", message: expect.stringContaining("to be false") }]);
-  expect(buy.all("done")).toEqual([]);
-  expect(existsSync(join(buyer.folder, "data.bin"))).toBe(false);
-  const { price } = (deal as Deal).lots[1] as Lot;
-  expect((await market.gainOf(low.address)) + (await market.gainOf(high.address))).toBe(ack.owed - price);
-
-  const [honest] = await scriptedSellers(market, real, "0.3");
-  expect((await buyer.run(["buy", file.hash])).all("opened")).toMatchObject([{ sellers: [honest.address] }]);
-  expect(honest.sale.range).toEqual({ first: 0, end: 8 });
-  expect(readdirSync(buyer.folder)).toEqual(["data.bin"]);
-  expect(await sha256Of(join(buyer.folder, "data.bin"))).toBe(file.hash);
+  const [file, buyer, asked] = [await market.file(MiB), market.user(), [] as bigint[]];
+  const [bait, dear] = await scriptedSellers(market, file, "0.001", "1");
+  bait.script.signature = () => `0x${"11".repeat(65)}`;
+  const bought = buyFile({
+    ...{ home: buyer.home, rpc: [market.net.rpc], contract: market.net.deployment.contract },
+    ...{ file: file.hash, output: buyer.folder, maxPrice: "1" },
+    confirm: ({ amount }) => asked.push(amount) === 1,
+  });
+  await expect(bought).rejects.toMatchObject({ code: "not-confirmed" });
+  expect(asked).toEqual([eth("0.001"), eth("1")]);
+  expect(dear.sales).toEqual([]);
 });

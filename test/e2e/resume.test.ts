@@ -1,6 +1,7 @@
-import { closeSync, openSync, readdirSync, rmSync, writeSync } from "node:fs";
+import { closeSync, openSync, readdirSync, renameSync, rmSync, symlinkSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
+import { DAY } from "../support/disputes.js";
 import { marketTest } from "../support/fixture.js";
 import { KiB, type Market, MiB, sha256Of, type User } from "../support/market.js";
 import type { ScriptedSeller } from "../support/scripted-seller.js";
@@ -92,4 +93,32 @@ test("a free download resumes, mends damage, and goes on with another seller aft
   expect(readdirSync(buyer.folder)).toEqual(["data.bin"]);
   expect(await sha256Of(join(buyer.folder, "data.bin"))).toBe(file.hash);
   expect(await market.receipts(buyer.address)).toEqual([]);
+});
+
+test("paid data survives a run that cannot open the partial file", async ({ market }) => {
+  const [file, buyer] = [await market.file(2 * MiB), market.user()];
+  const [quick, slow] = await scriptedSellers(market, file, "0.08", "0.16");
+  slow.script.chunk = () => "hang up";
+  const buy = buyer.start(["buy", file.hash, "--sellers", "2", "--max-price", "0.12"]);
+  await buy.event("closed");
+  await buy.stop("SIGINT");
+  await buyer.run(["dispute", "report", (await buy.event("opened")).deal]);
+  await market.net.advanceTime(DAY + 1);
+  await buyer.run(["dispute", "close", (await buy.event("opened")).deal]);
+
+  const [partial, aside] = [partialOf(buyer), join(market.folder, "aside")];
+  renameSync(partial, aside);
+  symlinkSync(aside, partial);
+  expect((await buyer.run(["buy", file.hash], 1)).all("error")).toMatchObject([{ code: "output-unwritable" }]);
+  renameSync(aside, partial);
+  await buyer.run(["buy", file.hash]);
+  expect(quick.sale.range).toEqual({ first: 4, end: 8 });
+});
+
+test("a file that a list has under two names is paid for once", async ({ market }) => {
+  const [file, buyer] = [await market.file(MiB), market.user()];
+  await scriptedSellers(market, file, "0.01");
+  const buy = await buyer.run(["buy", "--from", "-"], 0, { input: `${file.hash}  a\n${file.hash}  b/c\n` });
+  expect(buy.all("summary")).toMatchObject([{ bought: 1, skipped: 1, paid: String(eth("0.01")) }]);
+  for (const name of ["a", "b/c"]) expect(await sha256Of(join(buyer.folder, name))).toBe(file.hash);
 });

@@ -75,7 +75,9 @@ test("fingerprints are never mixed, and a link's pins one and allows the smaller
   // Now the liar is the cheapest, and only the link keeps the buyer from it.
   liar.script.quote = (quote) => ({ ...quote, price: 1n, fingerprint: { ...fingerprint, states } });
   const link = formatLink({ hash: `0x${file.hash}` as Hex, fingerprint: fingerprintDigest(fingerprint), peers: [] });
-  const pinned = await market.user().run(["buy", link, "--sellers", "3"]);
+  const wary = await dealOf(market, await market.user().run(["buy", link, "--sellers", "3"]));
+  expect(wary.lots).toMatchObject(team.map((seller) => ({ seller, sellerDeposit: eth("0.03") + wary.reserve })));
+  const pinned = await market.user().run(["buy", link, "--sellers", "3", "--trust-link"]);
   expect(pinned.all("opened")).toMatchObject([{ sellers: team }]);
   const { lots, reserve } = await dealOf(market, pinned);
   expect(lots.map(({ sellerDeposit }) => sellerDeposit - reserve)).toEqual([eth("0.01"), eth("0.02")]);

@@ -24,6 +24,7 @@ function optionsFrom({ flags, config, options }: Context): Omit<BuyOptions, "fil
     sellers: optional(text("sellers"), (count) => Math.min(MAX_LOTS, wholeNumber("sellers", 1, 1000)(count))),
     bounty: flags.bounty === true && (optional(text("expires"), parseDuration) ?? true),
     chunkSize: optional(config["chunk-size"], parseSize),
+    trustLink: flags.trustLink === true,
     until: flags.wait === false ? "waiting" : flags.seed ? "saved" : "closed",
     unattended: flags.yes === true,
   };

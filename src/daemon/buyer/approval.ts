@@ -38,7 +38,7 @@ function cautions(download: Download, { currency }: Chain, choice: PaidChoice, g
   }
   if (plan.smallerDeposits) {
     lines.push(
-      "The link's fingerprint allows smaller deposits: a seller that withholds its part loses that part's price, not the file's. For full deposits, buy by the bare hash.",
+      "With --trust-link there are smaller deposits: a seller that withholds its part loses that part's price, not the file's.",
     );
   }
   // The reserve is the token's measure of gas: it stands for eight of the dearest dispute moves.
@@ -82,6 +82,15 @@ export class Approval {
     this.#download = download;
   }
 
+  /** Agreeing to one price is no consent to the highest, unless a bounty stands or an open deal must be made good. */
+  async #mayUseLimit(): Promise<boolean> {
+    const download = this.#download;
+    const { runtime, record, hash } = download;
+    if (!record.approved || record.maxPrice === undefined) return false;
+    if (download.lots(record.deals).some(({ state }) => state)) return true;
+    return (standingBounty(runtime.home, hash)?.expiry ?? 0) >= (await runtime.head()).time;
+  }
+
   /** Throws unless `choice` is affordable and agreed to. */
   async obtain(choice: PaidChoice, { confirm, signal }: Asking): Promise<void> {
     const download = this.#download;
@@ -95,7 +104,7 @@ export class Approval {
     const escrow = sum(plan.lots.map((lot) => lot.price + lot.buyerDeposit));
     const amount = max(0n, escrow - (standingBounty(runtime.home, download.hash)?.escrow ?? 0n));
     await checkFunds(chain, gas, { address, amount, gas: units, purpose: "Buying, with its deposit" });
-    if (total <= this.#agreed || (record.approved && record.maxPrice !== undefined && !overBudget)) return;
+    if (total <= this.#agreed || (!overBudget && (await this.#mayUseLimit()))) return;
 
     const isNew = this.#declined === undefined || total < this.#declined;
     if (isNew && (await confirm(questionFor(download, chain, choice, units), signal))) {

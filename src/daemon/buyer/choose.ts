@@ -10,6 +10,7 @@ import { type Candidate, type Plan, type PlannedLot, planLots } from "../../prot
 import { fingerprintDigest } from "../../protocol/signing.js";
 import { commonLimits, type Limits } from "../../protocol/terms.js";
 import { formatRoughly } from "../../protocol/text/amounts.js";
+import { printable } from "../../protocol/text/names.js";
 import { formatDuration } from "../../protocol/text/units.js";
 import { checkSpace } from "../../store/output.js";
 import { type GasPrices, gasPricesOf, ownLimits } from "../own-terms.js";
@@ -76,7 +77,7 @@ async function planFor(download: Download, group: Found[], part: Part, need: Nee
     range: part.range,
     limits,
     sellers: download.sellersWanted,
-    pinned: record.wanted.fingerprint !== undefined,
+    pinned: record.trustLink === true && record.wanted.fingerprint !== undefined,
     otherPrices: part === need.part ? need.otherPrices : 0n,
   };
   // Collateral that is not free now may be about to return from another sale. Its seller knows, and will say.
@@ -135,5 +136,6 @@ export async function choose(download: Download, found: Found[], need: Need): Pr
       b.sellersFound - a.sellersFound,
   );
   if (best) return best;
-  throw failure ?? new FileBountyError("no-seller", "No other seller has the same fingerprint.");
+  const remedy = `To give up what has arrived and start again with them, delete ${printable(download.record.partial?.path ?? "it")}.`;
+  throw failure ?? new FileBountyError("no-seller", `The sellers that are left state another fingerprint. ${remedy}`);
 }

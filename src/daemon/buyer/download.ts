@@ -10,7 +10,7 @@ import { fingerprintDigest } from "../../protocol/signing.js";
 import { sum } from "../../protocol/terms.js";
 import { printable, safeFileName } from "../../protocol/text/names.js";
 import type { DownloadRecord } from "../../store/home.js";
-import { numbered, partialPathFor } from "../../store/output.js";
+import { numbered, partialPathFor, placeFile } from "../../store/output.js";
 import { PartialFile, type PartialRecord } from "../../store/partial.js";
 import type { Runtime } from "../runtime.js";
 import { holdsMoney, standingBounty } from "../stakes.js";
@@ -193,11 +193,11 @@ export class Download {
   /** Syncs the whole file and gives it its name. */
   async place(): Promise<void> {
     const partial = this.#partial as PartialFile;
-    const { target } = this.record.partial as PartialRecord;
+    const { path: source, target } = this.record.partial as PartialRecord;
     this.progress(true);
     await partial.checkpoint();
     let path = target;
-    for (let number = 2; !(await partial.place(path)); number++) path = numbered(target, number);
+    for (let number = 2; !(await placeFile(source, path)); number++) path = numbered(target, number);
     if (path !== target) this.notice(`Something else has taken the name ${printable(target)} meanwhile.`);
     await this.finish(path, partial.layout.size);
   }
@@ -220,7 +220,9 @@ export class Download {
     const { home } = this.runtime;
     const atStake =
       this.lots().some((lot) => !lot.ending && !lot.refused) || standingBounty(home, this.hash) !== undefined;
-    if (atStake || this.verified > 0) {
+    // The record speaks for a file that could not be opened.
+    const { layout, coverage } = this.#partial ?? this.record.partial ?? {};
+    if (atStake || (layout && coverage && coveredBytes(layout, coverage) > 0)) {
       // Whatever failed here has failed the transfer too, and what is not synced is fetched again.
       await this.checkpoint().catch(() => {});
       return this.#close();

@@ -32,14 +32,15 @@ export function needOf(download: Download, transfers: Transfers): Need | undefin
   const isComing = (lot: LotRecord) => !transfers.isFailing(lot) && !(lot.release && isWhole(lot));
   const free = transfers.freeRanges(layout);
   const [range] = missingRanges(layout, coverage, [...live.filter(isComing).map((lot) => lot.range), ...free]);
-  if (!range) return undefined;
+  // Until all above it has arrived, the state at its end is a seller's word, which no deposit was sized to back.
+  if (!range || range.end !== missingRanges(layout, coverage)[0]?.end) return undefined;
 
-  // What has arrived is given up only once its sellers have had their chance.
-  const hopeless = free.length === 0 && live.every((lot) => isWhole(lot) || lot.state?.phase !== "open");
+  // Anyone can quote another fingerprint, so that must cost neither paid data nor a lot that may yet be delivered.
+  const isPaidFor = download.verified > 0 && download.lots(record.deals).some(({ ack }) => ack.owed > 0n);
   const worthOf = (lot: LotRecord) => (holdsMoney(lot) && isComing(lot) ? lotOf(lot).price : lot.ack.owed);
   return {
     part: { layout, range, endState: stateAt(layout, coverage, range.end) },
-    mayRestart: hopeless || download.verified === 0,
+    mayRestart: free.length === 0 && live.length === 0 && !isPaidFor,
     budget,
     otherPrices: sum(download.lots(record.deals).map(worthOf)),
   };

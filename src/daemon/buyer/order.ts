@@ -77,12 +77,12 @@ function underWay({ home }: Runtime, hash: Hex): DownloadRecord | undefined {
 
 /** Without the order's amounts, which only a chain can give a meaning. */
 function recordFor(runtime: Runtime, order: BuyOrder): DownloadRecord {
-  const { wanted, sellers, bountyFor, timeout, patience, proof, chunkSize, peers = [] } = order;
+  const { wanted, sellers, trustLink, bountyFor, timeout, patience, proof, chunkSize, peers = [] } = order;
   const before = underWay(runtime, wanted.hash);
   const stays = order.outputByDefault && before?.partial && isFolder(dirname(before.partial.target));
   const output = stays ? before.output : outputOf(order);
   const record: DownloadRecord = {
-    ...{ wanted, output, peers, sellers, bountyFor, timeout, patience, proof, chunkSize },
+    ...{ wanted, output, peers, sellers, trustLink, bountyFor, timeout, patience, proof, chunkSize },
     ...{ approved: false, deals: [], earlierDeals: [], falseFingerprints: before?.falseFingerprints ?? [] },
   };
   if (!before) return record;

@@ -3,7 +3,7 @@ import type { Contact } from "../../net/contact.js";
 import type { Address } from "../../protocol/deal.js";
 import { FileBountyError, hasCode } from "../../protocol/errors.js";
 import { bytesIn, type Range } from "../../protocol/layout.js";
-import type { Refusal } from "../../protocol/messages.js";
+import { refusalOf } from "../../protocol/messages.js";
 import { BUYER_PATIENCE } from "../../protocol/moves.js";
 import { mostLots, splitRange } from "../../protocol/plan.js";
 import { lotOf } from "../../protocol/records.js";
@@ -25,10 +25,6 @@ const FREE_SELLERS = { most: 4, bytesEach: 32 * 1024 * 1024 };
 /** Between tries at a seller whose collateral or line is taken up, in poll intervals. Spread, so buyers do not herd. */
 const BUSY_WAIT = { least: 1, spread: 4 };
 const MAX_CALLERS = 32;
-
-function refusalOf(error: FileBountyError): Refusal | undefined {
-  return (error as { refusal?: Refusal }).refusal;
-}
 
 /** Whether the same seller may well sign a moment later. */
 function isBusy(error: FileBountyError): boolean {

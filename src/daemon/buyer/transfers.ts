@@ -4,6 +4,7 @@ import type { Contact } from "../../net/contact.js";
 import { missingRanges, stateAt } from "../../protocol/coverage.js";
 import { type FileBountyError, hasCode } from "../../protocol/errors.js";
 import type { Layout, Range } from "../../protocol/layout.js";
+import { refusalOf } from "../../protocol/messages.js";
 import { BAD_CHUNKS_TO_REPORT, BUYER_PATIENCE, patienceOf } from "../../protocol/moves.js";
 import { isCalledOff, isWhole, keyOf, type LotRecord } from "../../protocol/records.js";
 import { pause, type Scope, scopeOf } from "../waits.js";
@@ -135,7 +136,7 @@ export class Transfers {
   #noteFailure(record: LotRecord, error: FileBountyError): LotRecord {
     const download = this.#download;
     const { runtime } = download;
-    const unburied = (error as { refusal?: string }).refusal === "not-open";
+    const unburied = refusalOf(error) === "not-open";
     this.#unburied[unburied ? "add" : "delete"](keyOf(record));
     const failed = runtime.home.lots.update(record, ({ failure, badChunks = 0, release }) => {
       if (failure === undefined && !release) download.notice(`Lot ${record.lot}: ${error.message} Trying again.`);
