@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import type { Deal, Lot } from "../../src/protocol/deal.js";
 import { DAY } from "../support/disputes.js";
 import { marketTest } from "../support/fixture.js";
@@ -62,19 +62,19 @@ test("a failed lot is not bought again at a higher price until the lots above it
   ];
   quoteIt(low, high, dear);
   low.script.chunk = () => "hang up";
-  const gate = Promise.withResolvers<void>();
-  high.script.chunk = async (chunk) => (chunk.index > 4 ? chunk : gate.promise.then(() => chunk));
+  high.script.chunk = (chunk) => (chunk.index > 4 ? chunk : "withhold");
 
   const buy = buyer.start(["buy", file.hash, "--sellers", "2", "--max-price", "1"]);
   await buy.event("notice", ({ message }) => message.startsWith("Lot 0"));
+  const quotes = vi.spyOn(dear.script, "quote");
   await market.net.advanceTime(301);
   await buy.event("move", ({ move, lot }) => move === "report" && lot === 0);
-  // A dear deal would have opened by the time that the report has run out.
   await market.net.advanceTime(DAY + 1);
   await buy.event("closed", ({ lot }) => lot === 0);
-  gate.resolve();
-  await buy.event("move", ({ move, lot }) => move === "report" && lot === 1);
-  expect(dear.sales).toEqual([]);
+  // By the watcher's next round, the purchase has had its turn.
+  await high.send({ functionName: "stall", args: [high.sale.deal, 1] });
+  await buy.event("accused");
+  expect(quotes).not.toHaveBeenCalled();
 });
 
 test("a stranger's other fingerprint costs neither paid data nor a lot that is cured", async ({ market }) => {
