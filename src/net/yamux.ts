@@ -114,7 +114,7 @@ export class ReceiveWindow {
     const stream = this.#stream;
     if (stream.status !== "open" || stream.remoteWriteStatus === "closed") return;
     const promised = unread + stream.readBufferLength + stream.recvWindowCapacity;
-    const step = Math.min(this.#size, MIN_DOWNLOAD_WINDOW) / 2;
+    const step = Math.min(this.#size / 2, MIN_DOWNLOAD_WINDOW);
     const credit = Math.max(this.#size, needed + step) - promised;
     if (credit < step) return;
     stream.recvWindowCapacity += credit;

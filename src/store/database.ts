@@ -5,6 +5,7 @@ import Sqlite from "libsql";
 import { FileBountyError } from "../protocol/errors.js";
 import { fromJson, toJson } from "../protocol/json.js";
 import { printable } from "../protocol/text/names.js";
+import { syncFile } from "./disk.js";
 import { damagedDatabase, homeError } from "./errors.js";
 import { MIGRATIONS } from "./schema.js";
 
@@ -17,6 +18,10 @@ export type Database = {
   parse<T>(text: string): T;
   /** All or nothing, and no other process writes in between. Durable on return. */
   transaction<T>(work: () => T): T;
+  /** A transaction that does not wait for the disk. It outlives a power cut only after `sync`, or a durable write. */
+  unsynced<T>(work: () => T): T;
+  /** Makes all that is committed durable, off the main thread. A disk that is busy with a file takes its time. */
+  sync(): Promise<void>;
   close(): void;
 };
 
@@ -82,6 +87,16 @@ export function openDatabase(home: string, busyTimeout = BUSY_TIMEOUT_MS): Datab
         if (sqlite.inTransaction) exec("ROLLBACK");
       }
     },
+    unsynced(work) {
+      exec("PRAGMA synchronous = NORMAL");
+      try {
+        return database.transaction(work);
+      } finally {
+        exec("PRAGMA synchronous = FULL");
+      }
+    },
+    // Syncing the log after a commit is all that FULL adds to NORMAL. SQLite holds no lock on that file.
+    sync: () => syncFile(`${file}-wal`).catch((error: unknown) => Promise.reject(homeError(home, error))),
     close: () => void sqlite.close(),
   };
 
@@ -89,8 +104,8 @@ export function openDatabase(home: string, busyTimeout = BUSY_TIMEOUT_MS): Datab
   refuseNewer(home, version());
   // macOS flushes the drive's own cache only with fullfsync.
   exec("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
+  exec("PRAGMA journal_mode = WAL");
   if (version() < MIGRATIONS.length) {
-    exec("PRAGMA journal_mode = WAL");
     database.transaction(() => {
       for (const migration of MIGRATIONS.slice(version())) exec(migration);
       exec(`PRAGMA user_version = ${MIGRATIONS.length}`);

@@ -1,5 +1,6 @@
-import { closeSync, fsyncSync, openSync } from "node:fs";
+import { closeSync, fdatasync, fsyncSync, openSync } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
+import { promisify } from "node:util";
 
 /** Makes a new name in `folder` durable. Windows cannot open folders, and needs no such step. */
 export function syncFolder(folder: string): void {
@@ -10,6 +11,12 @@ export function syncFolder(folder: string): void {
   } finally {
     closeSync(descriptor);
   }
+}
+
+export async function syncFile(path: string): Promise<void> {
+  // Each trip to the thread pool would queue behind a download's writes, so only the slow step takes one.
+  const descriptor = openSync(path, "r+");
+  await promisify(fdatasync)(descriptor).finally(() => closeSync(descriptor));
 }
 
 /** Fills `buffer` from `position`. Returns the part that was filled, which is shorter only at the file's end. */

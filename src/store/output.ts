@@ -1,12 +1,12 @@
 /** Where a download may be written. Nothing is ever overwritten. */
 import { randomBytes } from "node:crypto";
 import { accessSync, constants, lstatSync, mkdirSync, type StatsFs, statfsSync, statSync } from "node:fs";
-import { copyFile, link, open, rename, rm } from "node:fs/promises";
+import { copyFile, link, rename, rm } from "node:fs/promises";
 import { basename, dirname, extname, join, sep } from "node:path";
 import { FileBountyError, systemCode } from "../protocol/errors.js";
 import { printable } from "../protocol/text/names.js";
 import { formatSize } from "../protocol/text/units.js";
-import { syncFolder } from "./disk.js";
+import { syncFile, syncFolder } from "./disk.js";
 import { outputError } from "./errors.js";
 
 export const PARTIAL_SUFFIX = ".fbpart";
@@ -88,8 +88,7 @@ export async function placeCopy(source: string, target: string): Promise<void> {
   const path = partialPathFor(target);
   try {
     await copyFile(source, path, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
-    const file = await open(path, "r+");
-    await file.datasync().finally(() => file.close());
+    await syncFile(path);
     await placeFile(path, target);
   } catch (error) {
     throw outputError(target, error);

@@ -1,7 +1,11 @@
+import { randomBytes } from "node:crypto";
 import { mkdtempSync, readFileSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import fc from "fast-check";
 import { afterEach, beforeEach, expect, test } from "vitest";
+import { BlockWriter } from "../../src/store/block-writer.js";
 import { openDatabase, tableOf } from "../../src/store/database.js";
 import { placeCopy, placeFile } from "../../src/store/output.js";
 
@@ -29,4 +33,49 @@ test("neither a download nor a copy replaces a link that leads nowhere", async (
   expect(await placeFile(source, target)).toBe(false);
   await placeCopy(source, target);
   expect([readlinkSync(target), readFileSync(source, "utf8")]).toEqual(["nowhere", "data"]);
+});
+
+test("a write that is not synced is seen at once, and leaves later ones durable", async () => {
+  const [mine, other] = [openDatabase(folder), openDatabase(folder)];
+  const level = () => mine.all("PRAGMA synchronous")[0];
+  const durable = level();
+  mine.unsynced(() => tableOf(mine, "offers").put("a", 1));
+  expect(() => mine.unsynced(() => tableOf(mine, "offers").put("b", 2) ?? mine.run("nonsense"))).toThrow();
+  await mine.sync();
+  expect([tableOf(other, "offers").list(), level(), durable]).toEqual([[1], durable, { synchronous: 2 }]);
+  for (const database of [mine, other]) database.close();
+});
+
+test("lots that are written backwards, in turns and in any pieces, make up the file", async () => {
+  const MiB = 2 ** 20;
+  const source = randomBytes(40 * MiB);
+  const cases = fc.record({
+    // The larger files bypass the page cache.
+    size: fc.oneof(fc.nat(5 * MiB), fc.integer({ min: 32 * MiB, max: source.length })),
+    chunk: fc.constantFrom(64 * 1024, 256 * 1024, 4 * MiB),
+    lots: fc.integer({ min: 1, max: 60 }),
+    cut: fc.nat(),
+    flushEvery: fc.integer({ min: 1, max: 200 }),
+  });
+  const property = fc.asyncProperty(cases, async ({ size, chunk, lots, cut, flushEvery }) => {
+    const file = await open(join(folder, "file"), "w+");
+    await file.truncate(size);
+    const writer = await BlockWriter.on(file, size);
+    const [count, scratch] = [Math.ceil(size / chunk), Buffer.alloc(chunk)];
+    const perLot = Math.ceil(count / lots);
+    const order = Array.from({ length: count }, (_, i) => i).sort((a, b) => (b % perLot) - (a % perLot));
+    for (const [turn, index] of order.entries()) {
+      const length = source.copy(scratch, 0, index * chunk, Math.min(size, (index + 1) * chunk));
+      await writer.write(
+        [scratch.subarray(0, cut % length), scratch.subarray(cut % length, length)],
+        index * chunk + length,
+      );
+      if (turn % flushEvery === 0) await writer.flush();
+    }
+    await writer.close();
+    await file.close();
+    expect(writer.failure).toBeUndefined();
+    expect(readFileSync(join(folder, "file")).equals(source.subarray(0, size))).toBe(true);
+  });
+  await fc.assert(property, { seed: 1, numRuns: 16 });
 });

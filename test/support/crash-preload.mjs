@@ -14,17 +14,3 @@ Sqlite.prototype.exec = function (sql) {
   if (when === "after") exec.call(this, sql);
   process.kill(process.pid, "SIGKILL");
 };
-
-/** A write on its own commits too. */
-Sqlite.prototype.prepare = function (sql) {
-  const statement = prepare.call(this, sql);
-  const run = statement.run.bind(statement);
-  statement.run = (...values) => {
-    if (this.inTransaction) return run(...values);
-    this.exec("BEGIN IMMEDIATE");
-    const result = run(...values);
-    this.exec("COMMIT");
-    return result;
-  };
-  return statement;
-};

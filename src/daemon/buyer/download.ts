@@ -159,7 +159,8 @@ export class Download {
     const save = (synced: PartialRecord) => {
       if (this.record.partial?.path !== synced.path) return;
       this.record.partial = { ...synced, target: this.record.partial.target };
-      this.save();
+      // A power cut before the next ack costs only the same chunks again.
+      this.runtime.home.database.unsynced(() => this.save());
     };
     this.#partial = await PartialFile.open(partial, save);
     this.#fitting.clear();

@@ -3,6 +3,7 @@ import type { Channel } from "../../net/channel.js";
 import { resumePoint } from "../../protocol/coverage.js";
 import { FileBountyError } from "../../protocol/errors.js";
 import type { Layout, Range } from "../../protocol/layout.js";
+import type { MessageOf } from "../../protocol/messages.js";
 import { type LotRecord, lotIdOf, lotOf } from "../../protocol/records.js";
 import { isReleaseSignedBy, signAck } from "../../protocol/signing.js";
 import { owedAt, windowChunks } from "../../protocol/terms.js";
@@ -56,7 +57,7 @@ function checkpointSoon({ download, layout }: Reception, range: Range): void {
     .catch(() => download.bell.ring());
 }
 
-/** Signs the ack at `frontier`, and stores it with the witness for the last ack's frontier before it may be sent. */
+/** Signs the ack at `frontier`, and stores it with the witness for the last ack's frontier. */
 async function acknowledge(
   { download }: Reception,
   record: LotRecord,
@@ -70,10 +71,17 @@ async function acknowledge(
     ...(await signAck(await runtime.account(), lotIdOf(record), owed, frontier.state)),
     frontier: frontier.index,
   };
-  return database.transaction(() => {
+  return database.unsynced(() => {
     lots.putWitness(record, witness);
     return lots.update(record, () => ({ ack, progressAt: runtime.now(), failure: undefined, badChunks: 0 }));
   });
+}
+
+/** The only way in which an ack leaves: after it and its witness are durable. */
+async function sendAck(reception: Reception, message: MessageOf<"ack" | "fetch">): Promise<void> {
+  const { download, channel, timeout, signal } = reception;
+  await download.runtime.home.database.sync();
+  await channel.send(message, { timeout, signal });
 }
 
 async function keepRelease({ download, channel, timeout, signal }: Reception, record: LotRecord): Promise<void> {
@@ -88,32 +96,43 @@ async function keepRelease({ download, channel, timeout, signal }: Reception, re
 
 /** Carries a lot on from its last ack to its release. */
 export async function receiveLot(reception: Reception, stored: LotRecord): Promise<void> {
-  const { download, layout, channel, timeout, signal } = reception;
+  const { download, layout, channel } = reception;
   const { range } = stored;
   const sink = download.sinkFor(layout);
   const acked = { index: stored.ack.frontier, state: stored.ack.state };
   const coverage = sink()?.coverage;
   const from = coverage ? resumePoint(layout, coverage, range, acked) : acked;
-  await channel.send(
-    { type: "fetch", deal: stored.id, ticket: stored.ticket, from: from.index, ack: stored.ack },
-    { timeout, signal },
-  );
+  await sendAck(reception, {
+    type: "fetch",
+    deal: stored.id,
+    ticket: stored.ticket,
+    from: from.index,
+    ack: stored.ack,
+  });
 
   const step = Math.max(1, Math.floor(windowChunks(layout, range) / ACKS_PER_WINDOW));
   let [record, ackedAt] = [stored, Date.now()];
   let witness: Witness | undefined;
-  for await (const chunk of verifiedChunks(reception, from, range.first)) {
-    const unacked = record.ack.frontier - chunk.index;
-    const last = chunk.index === range.first;
-    if (unacked === 1) witness = witnessAbove(layout, chunk);
-    if (last) await sink()?.checkpoint(range);
-    if (unacked < 1 || (!last && unacked < step && Date.now() - ackedAt < ACK_EVERY_MS)) continue;
+  // Chunks go on arriving while an ack waits for the disk.
+  let leaving = Promise.resolve();
+  try {
+    for await (const chunk of verifiedChunks(reception, from, range.first)) {
+      const unacked = record.ack.frontier - chunk.index;
+      const last = chunk.index === range.first;
+      if (unacked === 1) witness = witnessAbove(layout, chunk);
+      if (last) await sink()?.checkpoint(range);
+      if (unacked < 1 || (!last && unacked < step && Date.now() - ackedAt < ACK_EVERY_MS)) continue;
 
-    record = await acknowledge(reception, record, chunk, witness as Witness);
-    ackedAt = Date.now();
-    if (last) download.bell.ring();
-    else checkpointSoon(reception, range);
-    await channel.send({ type: "ack", ...record.ack }, { timeout, signal });
+      record = await acknowledge(reception, record, chunk, witness as Witness);
+      ackedAt = Date.now();
+      if (last) download.bell.ring();
+      else checkpointSoon(reception, range);
+      const { ack } = record;
+      leaving = leaving.then(() => sendAck(reception, { type: "ack", ...ack }));
+      leaving.catch((error: Error) => channel.abort(error));
+    }
+  } finally {
+    await leaving;
   }
   await keepRelease(reception, record);
 }

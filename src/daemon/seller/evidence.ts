@@ -8,7 +8,7 @@ import type { Source } from "../../store/source.js";
 import type { Runtime } from "../runtime.js";
 import { Refuse } from "./refusal.js";
 
-/** Checks an ack that goes further than the best so far, and stores it with its witness. */
+/** Checks an ack that goes further than the best so far, and stores it durably with its witness. */
 export async function keepAck(
   runtime: Runtime,
   record: LotRecord,
@@ -31,7 +31,8 @@ export async function keepAck(
     : await (source as Source).evidenceAt(frontier);
   if (state !== evidence.state) throw new Refuse("malformed", "an ack names the wrong state");
 
-  return runtime.home.lots.update(record, (current) => {
+  const { lots, database } = runtime.home;
+  const advance = (current: LotRecord) => {
     if (frontier >= current.ack.frontier) return undefined;
     const earlierAck = current.ack.owed < owed ? current.ack : current.earlierAck;
     return {
@@ -40,7 +41,10 @@ export async function keepAck(
       earlierAck,
       progressAt: runtime.now(),
     };
-  });
+  };
+  const kept = database.unsynced(() => lots.update(record, advance));
+  await database.sync();
+  return kept;
 }
 
 async function signStored(runtime: Runtime, record: LotRecord): Promise<SignedRelease> {

@@ -76,6 +76,8 @@ export async function uploadLot(runtime: Runtime, upload: Upload, sale: Sale): P
   if (fetch.from > range.first) {
     if (!source) throw new Refuse("unknown", "the file has changed or is gone");
     record = await begin(runtime, record, sale.disputed);
+    // The best ack may come from a conversation that was cut before it was synced.
+    await runtime.home.database.sync();
     const window = windowChunks(record.grid, range);
     const [acked, scope] = [new Bell(), scopeOf(upload.signal)];
     const { signal } = scope;
