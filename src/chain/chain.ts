@@ -14,8 +14,8 @@ import { createRpc, type Rpc, type RpcTiming } from "./rpc.js";
 import { requireOwnBlockNumbers } from "./support.js";
 import { describeToken } from "./token.js";
 
-export type { BlockId, Finality, Head } from "./blocks.js";
-export type { Account, Bounty } from "./reads.js";
+export type { Head } from "./blocks.js";
+export type { Bounty } from "./reads.js";
 
 export type Chain = Network &
   Blocks &

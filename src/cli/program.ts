@@ -47,7 +47,15 @@ export function buildProgram(choose: (invocation: Invocation) => void): Command 
     .version(createRequire(import.meta.url)("filebounty/package.json").version)
     .exitOverride()
     .configureOutput({
-      outputError: (text, write) => write(`${text.trimEnd().split("\n").map(printable).join("\n")}\n`),
+      outputError: (text, write) =>
+        write(
+          `${text
+            .replace(/^error/, "Error")
+            .trimEnd()
+            .split("\n")
+            .map(printable)
+            .join("\n")}\n`,
+        ),
     })
     .configureHelp({ showGlobalOptions: true })
     .option("--home <folder>", "where keys, deals and evidence are kept")

@@ -7,6 +7,7 @@ import { nextMove, type Policy } from "../protocol/moves.js";
 import { isWhole, type LotRecord, lotOf, partnerOf, stakeOf } from "../protocol/records.js";
 import { quoted } from "../protocol/text/names.js";
 import { formatDuration } from "../protocol/text/units.js";
+import { downloadLock } from "../store/locks.js";
 import { warningOf } from "./events.js";
 import { ownAddress } from "./keys.js";
 import type { LotView } from "./operations.js";
@@ -16,7 +17,8 @@ import type { Watcher } from "./watcher/watcher.js";
 
 const NOTHING: Hex = `0x${"00".repeat(32)}`;
 
-function whatNext(record: LotRecord, now: number, policy: Policy): string {
+function whatNext(runtime: Runtime, record: LotRecord, policy: Policy): string {
+  const now = runtime.now();
   const { state, ending, role, deal } = record;
   if (ending) return "nothing";
   if (!state) return `expires in ${formatDuration(Math.max(0, deal.expiry - now))} unless it is opened`;
@@ -26,10 +28,12 @@ function whatNext(record: LotRecord, now: number, policy: Policy): string {
   const unless = isWhole(record) || next?.move === "close" ? "the other side moves first" : "the transfer goes on";
   if (next) return `the watcher sends ${next.move} in ${formatDuration(next.at - now)}, unless ${unless}`;
   if (state.phase !== "open" && now > state.deadline) return "its deadline has passed, and anyone can close it";
+  if (role === "buyer" && !runtime.home.locks.isHeld(downloadLock(record.hash)))
+    return "nothing is fetching it; `filebounty watch` carries on";
   return role === "buyer" && isWhole(record) ? "the seller's release is fetched" : "the transfer goes on";
 }
 
-function viewOf(record: LotRecord, now: number, policy: Policy): LotView {
+function viewOf(runtime: Runtime, record: LotRecord, policy: Policy): LotView {
   const { id, lot, role, name, currency, grid, range, ack, state, ending } = record;
   return {
     ...{ deal: id, lot, role, hash: bare(record.hash), name, partner: partnerOf(record) },
@@ -42,7 +46,7 @@ function viewOf(record: LotRecord, now: number, policy: Policy): LotView {
     atStake: state && !ending ? stakeOf(record) : 0n,
     currency,
     deadline: (!ending && state?.deadline) || undefined,
-    next: whatNext(record, now, policy),
+    next: whatNext(runtime, record, policy),
   };
 }
 
@@ -104,5 +108,5 @@ export async function listLots(runtime: Runtime, watcher: Watcher, id: string | 
     id === null
       ? runtime.home.lots.all().filter((lot) => lot.state || !(lot.ending || lot.refused))
       : await findLots(runtime, id);
-  return records.map((record) => viewOf(record, runtime.now(), watcher.policy));
+  return records.map((record) => viewOf(runtime, record, watcher.policy));
 }

@@ -102,7 +102,8 @@ export async function withdraw(
   const { free } = await chain.account(address);
   const amount = typed === undefined ? free : positive(amountOf(typed, chain.currency));
   if (amount > free || free === 0n) {
-    const message = `Only ${formatAmount(free, chain.currency)} is free in the contract. What open lots lock comes back when they close.`;
+    const what = free === 0n ? "Nothing" : `Only ${formatAmount(free, chain.currency)}`;
+    const message = `${what} is free in the contract. What open lots lock comes back when they close.`;
     throw new FileBountyError("insufficient-collateral", message);
   }
   const message = `Take ${formatAmount(amount, chain.currency)} out of the contract, to ${to ?? "the wallet"}.`;

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "libsql";
+import { bare, type Hex } from "../crypto/hex.js";
 import { FileBountyError, systemCode } from "../protocol/errors.js";
 import { homeError } from "./errors.js";
 
@@ -19,6 +20,11 @@ export type Locks = {
 
 const RETRY_MS = 15;
 const WAIT_LIMIT_MS = 180_000;
+
+/** Held by the process that is fetching the file. */
+export function downloadLock(hash: Hex): string {
+  return `buy-${bare(hash)}`;
+}
 
 export function locksOf(home: string): Locks {
   const folder = join(home, "locks");

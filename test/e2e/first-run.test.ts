@@ -102,7 +102,8 @@ describe.runIf(hasTerminals() && canMakeNamespaces())("with no settings at all",
     const { hash } = await writeTestFile(join(root, "newcomer", "file"), MiB, "one user");
     const devnet = terminal("newcomer", "devnet");
     await devnet.shows("running at");
-    const serve = terminal("newcomer", "serve", "./file", "--price", "0.01", "--collateral", "1");
+    const serve = terminal("newcomer", "serve", "./file", "--collateral", "1");
+    await serve.shows("file has no --price, so it sells for 0.01 of play money.");
     await serve.answer("Post it?", "\r");
     await serve.shows(`filebounty buy ${hash}`);
 
@@ -116,6 +117,7 @@ describe.runIf(hasTerminals() && canMakeNamespaces())("with no settings at all",
     await serve.shows("Sold file for 0.01 ETH.");
     await terminal("newcomer", "wallet").shows(/Collateral +1\.01 ETH/);
     expect([await serve.interrupt(), await devnet.interrupt()]).toEqual([0, 0]);
+    expect(serve.text).toContain("Stopped. No deal is open.");
     expect(buy.text).not.toMatch(/Warning|Error|Sold/);
     expect(serve.text).not.toMatch(/Warning|Error|Paid/);
   });

@@ -84,6 +84,7 @@ test("deploy, sell and buy through a failing provider, with no secret in any out
   const { contract } = await (await seller.run(["deploy"])).event("deployed");
   for (const { env } of [seller, buyer]) env.FILEBOUNTY_CONTRACT = contract;
   const file = await market.file(300 * KiB);
+  await expectFailure(seller.start(["serve", file.path]), 2, "usage", "--price");
   const { daemon, serving } = await seller.serve(file, "5 gwei");
 
   await expectFailure(buyer.start(["buy", file.hash]), 2, "usage", "--max-price");

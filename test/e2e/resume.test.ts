@@ -43,8 +43,21 @@ async function halfBought(market: Market) {
   return { buyer, finish };
 }
 
+/** Leaves a deal whose lower lot is settled, and whose upper lot has had no chunk. */
+async function oneLotSettled(market: Market) {
+  const [file, buyer] = [await market.file(2 * MiB), market.user()];
+  const [quick, slow] = await scriptedSellers(market, file, "0.08", "0.16");
+  slow.script.chunk = () => "hang up";
+  const buy = buyer.start(["buy", file.hash, "--sellers", "2", "--max-price", "0.12"]);
+  await buy.event("closed");
+  await buy.stop("SIGINT");
+  return { file, buyer, quick, slow, deal: (await buy.event("opened")).deal };
+}
+
 test("each lot resumes on its own: from its last ack, or from damage above it", async ({ market }) => {
   const { buyer, finish } = await halfBought(market);
+  const { events } = await buyer.run(["deals"]);
+  expect(events.map(({ next }) => next)).toEqual(Array(2).fill(expect.stringContaining("nothing is fetching it")));
   scribble(partialOf(buyer), 6);
   expect(await finish()).toEqual([
     [1, 0],
@@ -62,12 +75,7 @@ test("a partial file that was deleted is fetched again at no further cost", asyn
 });
 
 test("damage to a lot that is settled is bought again, and no more than that", async ({ market }) => {
-  const [file, buyer] = [await market.file(2 * MiB), market.user()];
-  const [quick, slow] = await scriptedSellers(market, file, "0.08", "0.16");
-  slow.script.chunk = () => "hang up";
-  const buy = buyer.start(["buy", file.hash, "--sellers", "2", "--max-price", "0.12"]);
-  await buy.event("closed");
-  await buy.stop("SIGINT");
+  const { file, buyer, quick, slow } = await oneLotSettled(market);
   scribble(partialOf(buyer), 2);
   slow.script = {};
 
@@ -96,15 +104,10 @@ test("a free download resumes, mends damage, and goes on with another seller aft
 });
 
 test("paid data survives a run that cannot open the partial file", async ({ market }) => {
-  const [file, buyer] = [await market.file(2 * MiB), market.user()];
-  const [quick, slow] = await scriptedSellers(market, file, "0.08", "0.16");
-  slow.script.chunk = () => "hang up";
-  const buy = buyer.start(["buy", file.hash, "--sellers", "2", "--max-price", "0.12"]);
-  await buy.event("closed");
-  await buy.stop("SIGINT");
-  await buyer.run(["dispute", "report", (await buy.event("opened")).deal]);
+  const { file, buyer, quick, deal } = await oneLotSettled(market);
+  await buyer.run(["dispute", "report", deal]);
   await market.net.advanceTime(DAY + 1);
-  await buyer.run(["dispute", "close", (await buy.event("opened")).deal]);
+  await buyer.run(["dispute", "close", deal]);
 
   const [partial, aside] = [partialOf(buyer), join(market.folder, "aside")];
   renameSync(partial, aside);

@@ -44,12 +44,10 @@ async function buyList(context: Context, options: Omit<BuyOptions, "file">, from
 export const buy: Handler = async (context, words) => {
   const { flags, config, screen } = context;
   const from = flags.from as string | undefined;
-  if ((from === undefined) === (words.length === 0) || (from !== undefined && flags.seed)) {
-    throw new FileBountyError(
-      "usage",
-      "Give one hash or link, or else a checksum list with --from (but not with --seed).",
-    );
-  }
+  if ((from === undefined) === (words.length === 0))
+    throw new FileBountyError("usage", "Give a file's SHA-256 or link, or else a checksum list with --from.");
+  if (from !== undefined && flags.seed)
+    throw new FileBountyError("usage", "--seed is for one file. Buy the list, and then `filebounty serve` its folder.");
   // A line of `sha256sum` that was pasted without quotes arrives as several words.
   const file = words.length === 2 && /^[0-9a-f]{64}$/i.test(words[0] as string) ? words.join("  ") : words.join(" ");
   const hash = from === undefined ? bare(parseWanted(file).hash) : undefined;

@@ -61,7 +61,7 @@ export async function sell(
     );
   if (serving.handedOver) return void screen.note("The running daemon sells it from now on.");
   farewell.fails = true;
-  await serving.stopped;
+  if ((await serving.stopped).length === 0 && process.stderr.isTTY) screen.note(" Stopped. No deal is open.");
 }
 
 export const serve: Handler = (context, paths) => sell(context, paths, optional(context.config.price, amountText));

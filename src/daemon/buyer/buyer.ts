@@ -6,7 +6,7 @@ import { coveredBytes, missingRanges } from "../../protocol/coverage.js";
 import { type FileBountyError, hasCode } from "../../protocol/errors.js";
 import type { LotRecord } from "../../protocol/records.js";
 import type { DownloadRecord } from "../../store/home.js";
-import type { Unlock } from "../../store/locks.js";
+import { downloadLock, type Unlock } from "../../store/locks.js";
 import { existsError, isTaken } from "../../store/output.js";
 import { type Asking, asError, warningOf } from "../events.js";
 import type { Bought, BuyOrder } from "../operations.js";
@@ -43,7 +43,7 @@ export class Buyer {
 
   #lock(hash: Hex): Unlock | undefined {
     const { locks, lots, downloads } = this.#runtime.home;
-    const unlock = locks.tryLock(`buy-${bare(hash)}`);
+    const unlock = locks.tryLock(downloadLock(hash));
     const record = unlock && downloads.get(hash);
     // An old failure is no ground for an accusation: the seller may be back.
     for (const lot of record ? this.#lotsOf(record) : []) lots.update(lot, () => ({ failure: undefined }));

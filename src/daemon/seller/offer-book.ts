@@ -10,6 +10,8 @@ import type { Runtime } from "../runtime.js";
 import { isOn } from "../watcher/observe.js";
 import { checkOfferable, listFiles, realPath, withdrawOffers } from "./offers.js";
 
+const PLAY_PRICE = "0.01";
+
 export class OfferBook {
   /** Offered paths that are priced for another deployment. */
   readonly elsewhere = new Set<string>();
@@ -40,7 +42,8 @@ export class OfferBook {
   }
 
   /** The offer that `order` makes for one of its paths. What it leaves unsaid stays as it was. */
-  async draft(path: string, { price, dotfiles, unlisted }: ServeOrder): Promise<OfferRecord> {
+  async draft(path: string, order: ServeOrder): Promise<OfferRecord> {
+    const { dotfiles, unlisted } = order;
     const runtime = this.#runtime;
     const real = realPath(path);
     await checkOfferable(runtime.home, real);
@@ -51,15 +54,23 @@ export class OfferBook {
       dotfiles: dotfiles ?? before?.dotfiles ?? false,
       unlisted: unlisted ?? (before?.unlisted || runtime.settings.unlisted),
     };
-    if (price === undefined) {
-      if (before?.price) return { ...before, ...offer };
-      const message = `Say what ${printable(offer.name)} costs with --price: 0.002, 0.01/GiB, or 0 to give it away.`;
-      throw new FileBountyError("usage", message);
-    }
+    if (order.price === undefined && before?.price) return { ...before, ...offer };
+    const price = order.price ?? (await this.#playPrice(offer.name));
     if (price === 0n || (typeof price === "string" && isFree(price))) return { ...offer, price: { amount: 0n } };
     const { currency, deployment } = await runtime.chain();
     const parsed = typeof price === "string" ? parsePrice(price, currency) : { amount: amountOf(price, currency) };
     return { ...offer, deployment, price: parsed };
+  }
+
+  /** Only play money has a default: a guess in real money could give a file away. */
+  async #playPrice(name: string): Promise<string> {
+    if ((await this.#runtime.chain()).embedded) {
+      const message = `${printable(name)} has no --price, so it sells for ${PLAY_PRICE} of play money.`;
+      this.#runtime.emit({ event: "notice", message });
+      return PLAY_PRICE;
+    }
+    const message = `Say what ${printable(name)} costs with --price: 0.002, 0.01/GiB, or 0 to give it away.`;
+    throw new FileBountyError("usage", message);
   }
 
   async dearestIn({ path, price = { amount: 0n }, dotfiles }: OfferRecord): Promise<bigint> {
