@@ -2,10 +2,14 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     testTimeout: 120_000,
     hookTimeout: 120_000,
     // Most tests wait on child processes, so more files than cores run at once.
     maxWorkers: 3,
+    projects: [
+      // These mock no module, so they can share what takes two seconds to import.
+      { extends: true, test: { name: "e2e", include: ["test/e2e/*.test.ts"], isolate: false } },
+      { extends: true, test: { name: "parts", include: ["test/{unit,integration}/*.test.ts"] } },
+    ],
   },
 });

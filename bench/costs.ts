@@ -6,7 +6,7 @@ import { bare, toHex } from "../src/crypto/hex.js";
 import { prove } from "../src/prover/prover.js";
 import { blocksOf } from "../src/store/disk.js";
 import { indexFile } from "../src/store/indexer.js";
-import { BIN } from "../test/support/command.js";
+import { BIN, plainEnvironment } from "../test/support/command.js";
 import { GAS_LIMITS, measureGas } from "../test/support/gas.js";
 import { KiB, MiB } from "../test/support/market.js";
 import { alternate, type Bench, printLine, printTarget, secondsOf } from "./report.js";
@@ -42,7 +42,8 @@ export const startUp: Bench = async (market, rounds) => {
   const { home } = market.user();
   const timed = (...args: string[]) => {
     const run = async () => {
-      if (spawnSync(process.execPath, args).status !== 0) throw new Error(`node ${args.join(" ")} failed.`);
+      if (spawnSync(process.execPath, args, { env: plainEnvironment() }).status !== 0)
+        throw new Error(`node ${args.join(" ")} failed.`);
     };
     return async () => 1000 * (await secondsOf(run));
   };

@@ -20,6 +20,12 @@ export type CommandOptions = {
   bin?: string;
 };
 
+/** Without the user's settings, and without extra certificates, whose loading doubles the time that Node takes to start. */
+export function plainEnvironment(): NodeJS.ProcessEnv {
+  const isPlain = ([name]: [string, unknown]) => !/^(FILEBOUNTY_(?!HASH)|NODE_EXTRA_CA_CERTS)/.test(name);
+  return Object.fromEntries(Object.entries(process.env).filter(isPlain));
+}
+
 export class Command {
   readonly args: string[];
   readonly child: ChildProcess;
@@ -34,9 +40,8 @@ export class Command {
 
   constructor(args: string[], { env, cwd, input, launcher = [process.execPath], bin = BIN }: CommandOptions = {}) {
     this.args = args;
-    const inherited = Object.entries(process.env).filter(([name]) => !/^FILEBOUNTY_(?!HASH)/.test(name));
     const [program, ...rest] = launcher as [string, ...string[]];
-    this.child = spawn(program, [...rest, bin, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } });
+    this.child = spawn(program, [...rest, bin, ...args], { cwd, env: { ...plainEnvironment(), ...env } });
     this.child.stdin?.on("error", () => {}).end(input);
     const wake = () => {
       for (const check of [...this.#waiting]) check();
