@@ -122,7 +122,8 @@ export class Dealer {
       "insufficient-funds",
       `disputes could take ${amount} of gas. Send that to ${this.#account.address}.`,
     );
-    throw new Refuse(means.gas < disputeFund(gas) ? "other" : "busy", "it could not pay the gas of another dispute");
+    if (means.gas < disputeFund(gas)) throw new Refuse("other", "it could not pay the gas of a dispute");
+    throw new Refuse("busy", "it could not pay the gas of another dispute");
   }
 
   #checkCollateral(amount: bigint, { free, locked }: Means): void {
