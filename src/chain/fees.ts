@@ -1,8 +1,12 @@
 /** What to offer for gas. Pure, but for reading the market. */
+import { FileBountyError } from "../protocol/errors.js";
 import { max, min } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
 import { ifRefused, type Rpc } from "./rpc.js";
+
+/** The gas would cost more than the money that the transaction is for. */
+export class AboveFeeCap extends FileBountyError {}
 
 export type Market = { base: bigint; tip: bigint };
 export type Fees = { maxFeePerGas: bigint; maxPriorityFeePerGas: bigint };

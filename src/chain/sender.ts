@@ -103,7 +103,15 @@ export function createSender(outbox: SenderOptions): Sender {
         if (approvals() - approvedBefore > MAX_APPROVALS) {
           throw new FileBountyError("unsupported-token", "The token ignores approvals. Use an ordinary ERC-20 token.");
         }
-        return (await reuse(outbox, head, request, undone)) ?? sendAnew(outbox, head, request);
+        const before = recordOf(journal, intent);
+        const sent = await reuse(outbox, head, request, undone);
+        if (sent) return sent;
+        return sendAnew(outbox, head, request).catch((error: unknown) => {
+          // Nothing has taken its place after all, so it still speaks for the intent.
+          const isOrphan = before?.status === "pending" && recordOf(journal, intent)?.status !== "pending";
+          if (isOrphan && before.from !== account.address && !before.missingSince) journal.put(before);
+          throw error;
+        });
       }, signal);
     if (signal?.aborted) throw new FileBountyError("aborted", "Stopped before the transaction was sent.");
     return (await look(false)) ?? poll(look, "The token's approval", { signal });

@@ -5,7 +5,7 @@ import { max, sum } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
 import { estimateGas, type Message } from "./calls.js";
-import { capped, readMarket, urgencyOf, wantedFees } from "./fees.js";
+import { AboveFeeCap, capped, readMarket, urgencyOf, wantedFees } from "./fees.js";
 import { broadcast, ceilingFor, contentsOf, type Outbox, sign } from "./outbox.js";
 import { nonceAt } from "./tracking.js";
 
@@ -50,7 +50,7 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
   const least = gas * (market.base + 1n);
   if (message.value + least > balance) throw lacking(`${coins(message.value + least)} with gas`);
   if (terms.feeCap !== undefined && least > terms.feeCap) {
-    throw new FileBountyError(
+    throw new AboveFeeCap(
       "transaction-failed",
       `Gas for this could cost ${coins(least)}, more than the ${coins(terms.feeCap)} allowed. Wait for fees to fall.`,
     );

@@ -9,9 +9,9 @@ import { ScriptedBuyer } from "../support/scripted-buyer.js";
 const test = marketTest();
 const WATCH = ["watch", "--once", "--patience", "30d"];
 
-async function setUp(market: Market) {
+async function setUp(market: Market, ...flags: string[]) {
   const seller = market.user();
-  const { daemon, serving } = await seller.serve(await market.file(MiB), "0.01");
+  const { daemon, serving } = await seller.serve(await market.file(MiB), "0.01", ...flags);
   const leave = (value: bigint) => market.net.client.setBalance({ address: seller.address, value });
   return { seller, daemon, leave, buyer: await ScriptedBuyer.start(market, serving) };
 }
@@ -20,6 +20,7 @@ test("an answer goes in clear if the wallet cannot pay for Groth16, unless that 
   const { seller, daemon, leave, buyer } = await setUp(market);
   const draft = await buyer.open();
   await daemon.stop("SIGKILL");
+  await seller.run(["wallet", "withdraw"]);
   await buyer.move("report", draft);
   await market.net.client.setNextBlockBaseFeePerGas({ baseFeePerGas: parseGwei("4") });
   await market.net.advanceTime(DAY / 2);
@@ -32,6 +33,25 @@ test("an answer goes in clear if the wallet cannot pay for Groth16, unless that 
   expect((await watch.event("warning")).message).toContain("Answering in clear");
   expect(await proofBytesIn(market, (await watch.event("move")).tx)).toBe(PROOF_BYTES.clear);
   expect(await phaseOf(market, draft.id)).toBe("contested");
+});
+
+test("a seller that is reported in more lots than it has gas for pays with the reserves that it wins", async ({
+  market,
+}) => {
+  const { seller, daemon, leave, buyer } = await setUp(market, "--proof", "clear");
+  const drafts = [await buyer.open(), await buyer.open(), await buyer.open(), await buyer.open()];
+  await daemon.stop("SIGKILL");
+  await seller.run(["wallet", "withdraw"]);
+  for (const draft of drafts) await buyer.move("report", draft);
+  await market.net.advanceTime(DAY / 2);
+  const [price, head] = [await market.chain.gasPrice(), await market.chain.head()];
+  await leave(220_000n * head.baseFee + 110_000n * price);
+
+  const watch = await seller.run(WATCH);
+  expect(watch.all("notice")).toContainEqual(
+    expect.objectContaining({ message: expect.stringMatching(/^Withdrawing/) }),
+  );
+  expect(watch.all("closed").map(({ outcome }) => outcome)).toEqual(Array(4).fill("contested"));
 });
 
 test("a seller signs no more deals than it could answer for at once", async ({ market }) => {

@@ -1,4 +1,5 @@
 import { type Hex, type LocalAccount, parseEther, parseGwei, parseTransaction } from "viem";
+import { generatePrivateKey, privateKeyToAccount } from "viem/accounts";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
 import type { Chain } from "../../src/chain/chain.js";
 import type { TransactionRecord } from "../../src/protocol/transactions.js";
@@ -333,6 +334,9 @@ describe("in an unfriendly pool", () => {
     await strand();
     expect((await me.sender.send(request)).fresh).toBe(false);
     await net.advanceTime(0.6 * TIMEOUT);
+    const pauper = partyOn(chain, privateKeyToAccount(generatePrivateKey()), me.journal);
+    await failureOf(pauper.sender.send(request));
+    expect(onlyPending().overtaken).toBeUndefined();
     const { hash, fresh } = await me.sender.send(request);
     expect([fresh, (await me.sender.send(request)).fresh]).toEqual([true, false]);
     await net.mine();

@@ -11,7 +11,7 @@ import { warningOf } from "../events.js";
 import type { Runtime } from "../runtime.js";
 import { scopeOf } from "../waits.js";
 
-const IN_CLEAR = "Answering in clear, which publishes 64 bytes of the file.";
+export const IN_CLEAR = "Answering in clear, which publishes 64 bytes of the file.";
 /** A prover that has failed is left alone this long, since each try starts a process. */
 const RETRY_MS = 15_000;
 /** The share of the time to the deadline that a proof may take, if an answer in clear can follow. */
@@ -21,8 +21,6 @@ export class Proofs {
   readonly #runtime: Runtime;
   /** Proofs take seconds, and a transaction may need several tries. */
   readonly #made = new Map<string, Hex>();
-  /** Lots for which the gas of a Groth16 answer could not be paid. */
-  readonly #tooDear = new Set<string>();
   #failure: { error: FileBountyError; at: number } | undefined;
 
   constructor(runtime: Runtime) {
@@ -72,25 +70,20 @@ export class Proofs {
     return this.#runtime.settings.proof ?? record.proof ?? "auto";
   }
 
-  /** Turns to the witness, which takes under half the gas, if that is allowed and the last look may have come. */
-  economize(record: LotRecord, error: FileBountyError): boolean {
-    const isLastTry = this.#runtime.now() >= halfTime(record, record.state as LotState);
-    if (this.#kindFor(record) !== "auto" || !isLastTry || this.#tooDear.has(keyOf(record))) return false;
-    this.#tooDear.add(keyOf(record));
-    this.#runtime.emit({ ...warningOf(error), message: `${error.message} ${IN_CLEAR}` });
-    return true;
+  /** Whether an answer that cannot be paid for should be tried in clear, which takes under half the gas. */
+  mayEconomize(record: LotRecord): boolean {
+    return this.#kindFor(record) === "auto" && this.#runtime.now() >= halfTime(record, record.state as LotState);
   }
 
   /** For the seller's best ack, or for the frontier at which the buyer is challenged. */
-  async for(record: LotRecord): Promise<Hex> {
+  async for(record: LotRecord, kind = this.#kindFor(record)): Promise<Hex> {
     const { home } = this.#runtime;
     const state = record.state as LotState;
     const witness = record.role === "seller" ? record.witness : home.lots.witnessFor(record, state.frontier);
     if (!witness) {
       throw new FileBountyError("proof-failed", "This home has never had the block that the challenge asks about.");
     }
-    const kind = this.#kindFor(record);
-    if (kind === "clear" || this.#tooDear.has(keyOf(record))) return witness;
+    if (kind === "clear") return witness;
     const key = `${keyOf(record)}/${stateAfter(witness)}`;
     const proof = this.#made.get(key) ?? (await this.#choose(record, state, witness, kind === "auto"));
     this.#made.set(key, proof);

@@ -1,14 +1,16 @@
 /** Turns a move into a transaction, with the evidence that it needs. */
 import type { Head } from "../../chain/chain.js";
+import { AboveFeeCap } from "../../chain/fees.js";
 import type { Call, Sender } from "../../chain/sender.js";
 import type { SignedAck, SignedRelease } from "../../protocol/deal.js";
 import { hasCode } from "../../protocol/errors.js";
 import { challengeOf, type DueMove, deadlineOf } from "../../protocol/moves.js";
-import { isWhole, type LotRecord, lotOf, stakeOf } from "../../protocol/records.js";
+import { isWhole, type LotRecord, lotOf, type ProofKind, stakeOf } from "../../protocol/records.js";
 import { sum } from "../../protocol/terms.js";
+import { warningOf } from "../events.js";
 import type { Runtime } from "../runtime.js";
 import { aboutLot } from "./observe.js";
-import { Proofs } from "./proofs.js";
+import { IN_CLEAR, Proofs } from "./proofs.js";
 
 /** Stands for the Finished state where the contract takes an ack. */
 const NO_ACK: SignedAck = { owed: 0n, state: `0x${"00".repeat(32)}`, signature: "0x" };
@@ -40,9 +42,9 @@ export class Responder {
     return { functionName: "challenge", args };
   }
 
-  async #answer(record: LotRecord): Promise<Call | undefined> {
+  async #answer(record: LotRecord, kind?: ProofKind): Promise<Call | undefined> {
     const { deal, lot, role, ack } = record;
-    const proof = await this.#proofs.for(record);
+    const proof = await this.#proofs.for(record, kind);
     if (role === "buyer") return { functionName: "answerChallenge", args: [deal, lot, proof] };
     // The transfer may have finished during the proof, and an answer would then burn both deposits for nothing.
     if (isWhole(this.#runtime.home.lots.get(record) ?? record)) return undefined;
@@ -50,14 +52,14 @@ export class Responder {
   }
 
   /** Nothing if the transfer has overtaken the move. */
-  async #call({ move, records }: DueMove): Promise<Call | undefined> {
+  async #call({ move, records }: DueMove, kind?: ProofKind): Promise<Call | undefined> {
     const [record] = records;
     const { deal, lot, role } = record;
     switch (move) {
       case "challenge":
         return this.#challenge(record);
       case "answer":
-        return this.#answer(record);
+        return this.#answer(record, kind);
       case "settle":
         if (role === "seller")
           return { functionName: "claim", args: [deal, lot, isWhole(record) ? bareAck(record.ack) : NO_ACK] };
@@ -92,9 +94,9 @@ export class Responder {
   }
 
   /** False if there is nothing left to send. */
-  async #sendOne(sender: Sender, intent: string, due: DueMove, head: Head): Promise<boolean> {
+  async #sendOne(sender: Sender, intent: string, due: DueMove, head: Head, kind?: ProofKind): Promise<boolean> {
     const runtime = this.#runtime;
-    const call = await this.#call(due);
+    const call = await this.#call(due, kind);
     if (!call) return false;
     // A token's worth in gas is not known here, so only the chain's own currency can cap the fee.
     const worth = sum(due.records.map((record) => stakeOf(record) + lotOf(record).price));
@@ -106,9 +108,12 @@ export class Responder {
         runtime.emit({ event: "move", ...aboutLot(record), move: due.move, tx });
       return true;
     } catch (error) {
-      const isTooDear = due.move === "answer" && hasCode(error, "insufficient-funds", "transaction-failed");
-      if (!isTooDear || !this.#proofs.economize(due.records[0], error)) throw error;
-      return this.#sendOne(sender, intent, due, head);
+      const isTooDear = hasCode(error, "insufficient-funds") || error instanceof AboveFeeCap;
+      if (!isTooDear || due.move !== "answer" || kind || !this.#proofs.mayEconomize(due.records[0])) throw error;
+      const sent = await this.#sendOne(sender, intent, due, head, "clear");
+      const warning = warningOf(error);
+      if (sent) runtime.emit({ ...warning, message: `${warning.message} ${IN_CLEAR}` });
+      return sent;
     }
   }
 }

@@ -11,6 +11,7 @@ import { asError, warningOf } from "../events.js";
 import type { Runtime } from "../runtime.js";
 import { lotsAtStake } from "../stakes.js";
 import { pause } from "../waits.js";
+import { drawGasMoney } from "./gas-money.js";
 import { runHook } from "./hook.js";
 import { isOn, type News, newsOf, type Observation, observe, retireFinal } from "./observe.js";
 import { refundIfExpired } from "./refunds.js";
@@ -154,9 +155,12 @@ export class Watcher {
       const message = `The RPC's view of the chain is not current: ${head.stale}. Add another --rpc.`;
       pass.problems.push(new FileBountyError("chain-unreachable", message));
     }
-    for (const due of dueMoves(records, head.time, this.policy)) {
+    const moves = dueMoves(records, head.time, this.policy);
+    for (const due of moves) {
       await attempt(async () => pass.intents.push(...(await this.#move(due, observation))));
     }
+    if (pass.problems.some((problem) => hasCode(problem, "insufficient-funds")))
+      await attempt(async () => pass.intents.push(...(await drawGasMoney(runtime, moves.length, head))));
     if (hasPendingTransactions(home.database) || pass.intents.length === 0) await attempt(() => this.#pump());
     if (pass.intents.length > 0) await attempt(() => this.#checkMined(pass.intents, head));
     for (const bounty of bounties.filter((record) => isOn(chain, record))) {
