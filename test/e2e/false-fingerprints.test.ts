@@ -123,3 +123,20 @@ test("paid data under a fingerprint that was never disproved is given up only by
   expect((await buyer.run(["buy", file.hash])).all("opened")).toMatchObject([{ sellers: [honest.address] }]);
   expect(await sha256Of(join(buyer.folder, "data.bin"))).toBe(file.hash);
 });
+
+test("data that has cost nothing is given up for a seller of another fingerprint", async ({ market }) => {
+  const [file, buyer] = [await market.file(2 * MiB), market.user()];
+  const { real, quoteIt } = await forge(market, file);
+  const [liar, honest] = await scriptedSellers(market, real, "0.002", "0.3");
+  liar.script = hangsUpAfter(2);
+  quoteIt(liar);
+  const buy = buyer.start(["buy", file.hash]);
+  await buy.event("notice", ({ message }) => message.startsWith("Lot 0"));
+  await market.net.advanceTime(301);
+  await buy.event("move", ({ move }) => move === "report");
+  await market.net.advanceTime(DAY + 1);
+  await buy.ends();
+  expect(closings(buy)).toEqual(["0/0 seller-silent", "1/0 settled"]);
+  expect(honest.sale.range).toEqual({ first: 0, end: 8 });
+  expect(await sha256Of(join(buyer.folder, "data.bin"))).toBe(file.hash);
+});

@@ -87,8 +87,9 @@ export class Approval {
     const download = this.#download;
     const { runtime, record, hash } = download;
     if (!record.approved || record.maxPrice === undefined) return false;
-    if (download.lots(record.deals).some(({ state }) => state)) return true;
-    return (standingBounty(runtime.home, hash)?.expiry ?? 0) >= (await runtime.head()).time;
+    if (download.lots(record.deals).some(({ state }) => state && state.phase !== "called-off")) return true;
+    const bounty = standingBounty(runtime.home, hash);
+    return bounty?.maxPrice === record.maxPrice && bounty.expiry >= (await runtime.head()).time;
   }
 
   /** Throws unless `choice` is affordable and agreed to. */

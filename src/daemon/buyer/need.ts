@@ -36,7 +36,8 @@ export function needOf(download: Download, transfers: Transfers): Need | undefin
   if (!range || range.end !== missingRanges(layout, coverage)[0]?.end) return undefined;
 
   // Anyone can quote another fingerprint, so that must cost neither paid data nor a lot that may yet be delivered.
-  const isPaidFor = download.verified > 0 && download.lots(record.deals).some(({ ack }) => ack.owed > 0n);
+  const hasCost = (lot: LotRecord) => (lot.ending ?? lot.ack).owed > 0n;
+  const isPaidFor = download.verified > 0 && download.lots(record.deals).some(hasCost);
   const worthOf = (lot: LotRecord) => (holdsMoney(lot) && isComing(lot) ? lotOf(lot).price : lot.ack.owed);
   return {
     part: { layout, range, endState: stateAt(layout, coverage, range.end) },

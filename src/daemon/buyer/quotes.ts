@@ -58,9 +58,12 @@ export async function gatherQuotes(download: Download, { callers, grudge, signal
     if (fault || found.quote.price === 0n) return fault;
     return sellerFault(download, await download.chain(), found, named);
   };
-  const isEnough = (found: Found[]) =>
-    found.filter(({ quote }) => quote.price <= (record.maxPrice ?? quote.price)).length >=
-    (download.sellersWanted ?? 1);
+  // A quick quote for another fingerprint must not end the search for sellers of what has begun to arrive.
+  const { layout, verified, isRefuted } = download;
+  const begun = layout && verified > 0 && !isRefuted ? fingerprintDigest(layout) : undefined;
+  const willDo = ({ quote }: Found) =>
+    quote.price <= (record.maxPrice ?? quote.price) && (!begun || fingerprintDigest(quote.fingerprint) === begun);
+  const isEnough = (found: Found[]) => found.filter(willDo).length >= (download.sellersWanted ?? 1);
   // The named peers must not keep a seller that has called from being heard.
   const [peers, hints] = callers.length === 0 ? [named, linked] : [[], [...callers, ...named, ...linked]];
   const { found, reasons } = await findQuotes(runtime, chain, { hash, peers, hints, isEnough, faultOf, signal });

@@ -132,8 +132,9 @@ export async function receiveLot(reception: Reception, stored: LotRecord): Promi
       leaving.catch((error: Error) => channel.abort(error));
     }
   } finally {
-    await leaving;
+    await Promise.allSettled([leaving]);
   }
+  await leaving;
   await keepRelease(reception, record);
 }
 
