@@ -2,12 +2,12 @@
 import { resolve } from "node:path";
 import { FileBountyError } from "../protocol/errors.js";
 import { printable } from "../protocol/text/names.js";
-import { parseWanted } from "../protocol/text/wanted.js";
+import { parseWanted, type Wanted } from "../protocol/text/wanted.js";
 import { openHome } from "../store/home.js";
 import { isFolder } from "../store/output.js";
 import { homePath } from "../store/paths.js";
 import type { Buy } from "./buying.js";
-import type { Summary } from "./checklist.js";
+import { buyList, type Summary } from "./checklist.js";
 import { findDaemon } from "./control/client.js";
 import { asError, type Confirm, type Hooks } from "./events.js";
 import type { Hashed } from "./hashing.js";
@@ -125,17 +125,10 @@ export function buy(options: BuyOptions): Promise<Bought> {
 }
 
 /** Buys every file of a checksum list into the folder `output`. */
-export function buyChecklist(options: Purchasing & { list: Uint8Array }): Promise<Summary> {
+export function buyChecklist(options: Purchasing & { list: Wanted[] }): Promise<Summary> {
   return operation(options, async () => {
-    const [{ parseChecksums }, { buyList }] = await Promise.all([
-      import("../protocol/text/checksums.js"),
-      import("./checklist.js"),
-    ]);
-    const [list, order] = [
-      parseChecksums(options.list),
-      orderOf({ ...options, output: resolve(options.output ?? ".") }),
-    ];
-    return purchasing(options, (buyOne) => buyList(buyOne, list, order, options.onEvent ?? (() => {})));
+    const order = orderOf({ ...options, output: resolve(options.output ?? ".") });
+    return purchasing(options, (buyOne) => buyList(buyOne, options.list, order, options.onEvent ?? (() => {})));
   });
 }
 

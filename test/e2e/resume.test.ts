@@ -118,9 +118,12 @@ test("paid data survives a run that cannot open the partial file", async ({ mark
   expect(quick.sale.range).toEqual({ first: 4, end: 8 });
 });
 
-test("a file that a list has under two names is paid for once", async ({ market }) => {
+test("a list pays once for a file with two names, and answers only for its own files", async ({ market }) => {
   const [file, buyer] = [await market.file(MiB), market.user()];
+  const other = await market.file(MiB);
   await scriptedSellers(market, file, "0.01");
+  (await scriptedSellers(market, other, "0.01"))[0].script.chunk = () => "withhold";
+  await buyer.start(["buy", other.hash]).event("opened");
   const buy = await buyer.run(["buy", "--from", "-"], 0, { input: `${file.hash}  a\n${file.hash}  b/c\n` });
   expect(buy.all("summary")).toMatchObject([{ bought: 1, skipped: 1, paid: String(eth("0.01")) }]);
   for (const name of ["a", "b/c"]) expect(await sha256Of(join(buyer.folder, name))).toBe(file.hash);

@@ -2,8 +2,9 @@ import { bare } from "../../crypto/hex.js";
 import { type BuyOptions, buyChecklist, buy as buyFile } from "../../daemon/library.js";
 import { MAX_LOTS } from "../../protocol/deal.js";
 import { FileBountyError } from "../../protocol/errors.js";
+import { parseChecksums } from "../../protocol/text/checksums.js";
 import { parseDuration, parseSize } from "../../protocol/text/units.js";
-import { parseWanted } from "../../protocol/text/wanted.js";
+import { parseWanted, type Wanted } from "../../protocol/text/wanted.js";
 import type { Context } from "../context.js";
 import type { Handler } from "../program.js";
 import { readInput } from "../prompts.js";
@@ -30,8 +31,8 @@ function optionsFrom({ flags, config, options }: Context): Omit<BuyOptions, "fil
   };
 }
 
-async function buyList(context: Context, options: Omit<BuyOptions, "file">, from: string): Promise<number> {
-  const summary = await buyChecklist({ ...options, list: readInput(from) });
+async function buyList(context: Context, options: Omit<BuyOptions, "file">, list: Wanted[]): Promise<number> {
+  const summary = await buyChecklist({ ...options, list });
   const { bought, skipped, waiting, failed } = summary;
   const bounties = waiting > 0 ? `, ${waiting} waiting for a bounty` : "";
   context.screen.result(
@@ -50,23 +51,22 @@ export const buy: Handler = async (context, words) => {
     throw new FileBountyError("usage", "--seed is for one file. Buy the list, and then `filebounty serve` its folder.");
   // A line of `sha256sum` that was pasted without quotes arrives as several words.
   const file = words.length === 2 && /^[0-9a-f]{64}$/i.test(words[0] as string) ? words.join("  ") : words.join(" ");
-  const hash = from === undefined ? bare(parseWanted(file).hash) : undefined;
+  const list = from === undefined ? [parseWanted(file)] : parseChecksums(readInput(from));
+  const hashes = new Set(list.map(({ hash }) => bare(hash)));
   const options = optionsFrom(context);
   const price = flags.seed ? optional(config.price, amountText) : undefined;
 
   const home = options.home as string;
   screen.farewell = {
     stakes: () =>
-      readStakes(home).filter(
-        (stake) => (hash ?? stake.hash) === stake.hash && (stake.kind === "bounty" || stake.role === "buyer"),
-      ),
+      readStakes(home).filter((stake) => hashes.has(stake.hash) && (stake.kind === "bounty" || stake.role === "buyer")),
     remedy: (stakes) =>
       hasDaemon(home)
         ? "The daemon carries on. `filebounty deals` shows how it goes."
         : `Run the same command to carry on. Or else ${watchAdvice(stakes)}`,
     fails: true,
   };
-  if (from !== undefined) return buyList(context, options, from);
+  if (from !== undefined) return buyList(context, options, list);
 
   const { path, paid, wasThere } = await buyFile({ ...options, file });
   // A file that was there already cost nothing this time, which is no reason to give it away.
