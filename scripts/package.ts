@@ -62,7 +62,7 @@ function checkContents(modules: string): void {
   const paths = filesIn(installed).map((path) => path.replaceAll(sep, "/"));
   for (const path of NEEDED) assert(paths.includes(path), `The package lacks ${path}.`);
   assert.deepEqual(
-    paths.filter((path) => UNWANTED.test(path)),
+    paths.filter((path) => !path.startsWith("node_modules/") && UNWANTED.test(path)),
     [],
   );
   for (const place of [modules, join(installed, "node_modules")]) {
