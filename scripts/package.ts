@@ -108,9 +108,13 @@ async function installLocally(what: string, install: string[], nodes: string[]):
   for (const node of nodes) await use(what, modules, join(modules, ".bin"), node);
 }
 
+function pack(source: string): string {
+  npm(scratch, "pack", source);
+  return join(scratch, readdirSync(scratch).find((name) => name.endsWith(".tgz")) as string);
+}
+
 async function fromTarball(): Promise<void> {
-  npm(root, "pack", "--pack-destination", scratch);
-  const tarball = join(scratch, readdirSync(scratch).find((name) => name.endsWith(".tgz")) as string);
+  const tarball = pack(root);
   console.log(`Tarball: ${formatSize(lstatSync(tarball).size)}`);
   await installLocally("From the tarball", ["--ignore-scripts", tarball], [process.execPath, installLts()]);
 }
@@ -120,7 +124,7 @@ async function fromGit(): Promise<void> {
   const url = `git+${pathToFileURL(root).href.replace(/\/$/, "")}#${run(root, "git", "rev-parse", "HEAD")}`;
   await installLocally("From git", [url], [process.execPath]);
   const prefix = join(scratch, "global");
-  npm(scratch, "install", "--global", "--install-links", "--prefix", prefix, url);
+  npm(scratch, "install", "--global", "--prefix", prefix, pack(url));
   const modules = npm(scratch, "root", "--global", "--prefix", prefix);
   checkContents(modules);
   await use("From git, globally", modules, join(prefix, "bin"), process.execPath);

@@ -23,7 +23,7 @@ const changedAt = (path) => (existsSync(new URL(path, root)) ? statSync(new URL(
 // To prepare a global install from git, npm installs its temporary clone globally, as a link that then dangles.
 const { _PACOTE_NO_PREPARE_: fromGit, npm_config_global: globally, npm_config_install_links: copies } = process.env;
 if (fromGit && globally === "true" && copies !== "true") {
-  console.error("npm breaks a global install from git unless it is told to copy. Run it again with --install-links.");
+  console.error("npm breaks a global install from git. Run `npm pack` with the same URL, and install that tarball.");
   process.exit(1);
 }
 
