@@ -13,7 +13,7 @@ import { isOverdue, PRESSING, urgencyOf } from "./fees.js";
 import { fileBountyAbi } from "./generated/contracts.js";
 import { advance, contentsOf, type Outbox } from "./outbox.js";
 import { pause } from "./rpc.js";
-import { submit } from "./submit.js";
+import { submit, substitute } from "./submit.js";
 import { prune, reconcile, recordOf } from "./tracking.js";
 
 export type { Call } from "./calls.js";
@@ -49,6 +49,8 @@ export type Sender = {
   address: Address;
   /** Simulates, stores and broadcasts. A payment in tokens first waits for its approval to be mined. */
   send(request: SendRequest): Promise<Sent>;
+  /** Replaces a pending intent's call by one that takes less gas, if only that can be paid for. Returns its hash. */
+  lighten(request: Pick<SendRequest, "intent" | "call" | "signal">): Promise<Hex | undefined>;
   /** Pushes the intent along until it is mined. Throws if it reverted or was replaced. */
   wait(intent: string, options?: WaitOptions): Promise<Receipt>;
   transact(request: SendRequest): Promise<Receipt>;
@@ -132,6 +134,13 @@ export function createSender(outbox: SenderOptions): Sender {
   return {
     address: account.address,
     send,
+    lighten: ({ intent, call, signal }) =>
+      atHead(async (head) => {
+        const record = recordOf(journal, intent);
+        if (record?.status !== "pending" || record.from !== account.address) return undefined;
+        if (record.missingSince || record.cancelledFrom !== undefined) return undefined;
+        return (await substitute(outbox, head, record, messageFor(chain, call)))?.hashes.at(-1);
+      }, signal),
     wait,
     async transact(request) {
       await send(request);

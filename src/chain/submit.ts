@@ -1,12 +1,12 @@
-/** A new transaction, from its simulation to its first broadcast. */
+/** A new call, from its simulation to its first broadcast. */
 import { formatEther, numberToHex } from "viem";
 import { FileBountyError, hasCode } from "../protocol/errors.js";
 import { max, sum } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
 import { estimateGas, type Message } from "./calls.js";
-import { AboveFeeCap, capped, readMarket, urgencyOf, wantedFees } from "./fees.js";
-import { broadcast, ceilingFor, contentsOf, type Outbox, sign } from "./outbox.js";
+import { AboveFeeCap, capped, outbid, readMarket, urgencyOf, wantedFees } from "./fees.js";
+import { broadcast, ceilingFor, contentsOf, type Outbox, type Payload, sign } from "./outbox.js";
 import { nonceAt } from "./tracking.js";
 
 /** State may change before it is mined: a slot that was set is empty again, or a lot has become disputed. */
@@ -19,6 +19,11 @@ export type Submission = Pick<TransactionRecord, "intent" | "deadline" | "feeCap
   /** The block whose state it is simulated on. */
   block: number;
 };
+
+function withGas({ chain }: Outbox, message: Message, simulation: bigint): Payload {
+  const headroom = simulation / HEADROOM.share + HEADROOM.gas + (chain.currency.token ? TOKEN_PAYOUT_GAS : 0n);
+  return { ...message, gas: message.data ? simulation + headroom : simulation };
+}
 
 export async function submit(outbox: Outbox, head: Head, submission: Submission): Promise<TransactionRecord> {
   const { chain, journal, account } = outbox;
@@ -44,10 +49,8 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
   if (message.value > balance) throw lacking(`${coins(message.value)} and gas`);
   if (simulation instanceof Error) throw simulation;
 
-  const headroom = simulation / HEADROOM.share + HEADROOM.gas + (chain.currency.token ? TOKEN_PAYOUT_GAS : 0n);
-  const gas = message.data ? simulation + headroom : simulation;
-  const payload = { ...message, gas };
-  const least = gas * (market.base + 1n);
+  const payload = withGas(outbox, message, simulation);
+  const least = payload.gas * (market.base + 1n);
   if (message.value + least > balance) throw lacking(`${coins(message.value + least)} with gas`);
   if (terms.feeCap !== undefined && least > terms.feeCap) {
     throw new AboveFeeCap(
@@ -78,4 +81,32 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
     "transaction-failed",
     `The chain turned the transaction away (${refusal.reason}). Nothing was spent; try another --rpc.`,
   );
+}
+
+/** Gives a pending transaction's nonce to `message`, if the wallet and the cap can pay for that but not for it. */
+export async function substitute(
+  outbox: Outbox,
+  head: Head,
+  record: TransactionRecord,
+  message: Message,
+): Promise<TransactionRecord | undefined> {
+  const { chain } = outbox;
+  const current = contentsOf(record);
+  const [market, balance] = await Promise.all([
+    readMarket(chain.rpc, head),
+    chain.rpc.request("eth_getBalance", [record.from, numberToHex(head.number)]).then(BigInt),
+  ]);
+  const wanted = wantedFees(market, { urgency: urgencyOf(record, head.time) });
+  const minableFees = (payload: Payload) => {
+    const fees = outbid(current, wanted, ceilingFor(payload, balance, record.feeCap));
+    return fees && fees.maxFeePerGas > market.base ? fees : undefined;
+  };
+  if (current.maxFeePerGas > market.base || minableFees(current)) return undefined;
+
+  const payload = withGas(outbox, message, await estimateGas(chain, record.from, message, head.number));
+  const fees = minableFees(payload);
+  if (!fees) return undefined;
+  const signed = await sign(outbox, record, { ...payload, ...fees });
+  await broadcast(outbox, signed);
+  return signed;
 }

@@ -93,6 +93,21 @@ export class Responder {
     return intents;
   }
 
+  #mayEconomize({ move, records: [record] }: DueMove): boolean {
+    return move === "answer" && this.#proofs.mayEconomize(record);
+  }
+
+  /** Fees may rise past what the wallet can pay for a Groth16 answer after that has been sent. */
+  async #lighten(sender: Sender, intent: string, record: LotRecord): Promise<void> {
+    const runtime = this.#runtime;
+    const call = await this.#answer(record, "clear");
+    const tx = call && (await sender.lighten({ intent, call, signal: runtime.signal }));
+    if (!tx) return;
+    const message = `Gas has become too dear for the answer that was sent. ${IN_CLEAR}`;
+    runtime.emit({ event: "warning", code: "insufficient-funds", message });
+    runtime.emit({ event: "move", ...aboutLot(record), move: "answer", tx });
+  }
+
   /** False if there is nothing left to send. */
   async #sendOne(sender: Sender, intent: string, due: DueMove, head: Head, kind?: ProofKind): Promise<boolean> {
     const runtime = this.#runtime;
@@ -106,10 +121,11 @@ export class Responder {
       const { hash: tx, fresh } = await sender.send(request);
       for (const record of fresh ? due.records : [])
         runtime.emit({ event: "move", ...aboutLot(record), move: due.move, tx });
+      if (!fresh && this.#mayEconomize(due)) await this.#lighten(sender, intent, due.records[0]);
       return true;
     } catch (error) {
       const isTooDear = hasCode(error, "insufficient-funds") || error instanceof AboveFeeCap;
-      if (!isTooDear || due.move !== "answer" || kind || !this.#proofs.mayEconomize(due.records[0])) throw error;
+      if (!isTooDear || kind || !this.#mayEconomize(due)) throw error;
       const sent = await this.#sendOne(sender, intent, due, head, "clear");
       const warning = warningOf(error);
       if (sent) runtime.emit({ ...warning, message: `${warning.message} ${IN_CLEAR}` });
