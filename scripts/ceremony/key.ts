@@ -1,7 +1,7 @@
 /** Phase 2: the proving key of one circuit, which is sound if one contributor to each phase kept no secret. */
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { zKey } from "snarkjs";
-import { checked, secretEntropy } from "./snark.js";
+import { bytesOf, checked, secretEntropy } from "./snark.js";
 
 /** What a key is made from. */
 export type Basis = { constraints: string; powers: string };
@@ -22,8 +22,12 @@ function contributionsIn(key: string): Buffer {
 }
 
 /** The key before any contribution. Anyone can forge proofs for it. */
-export function startKey({ constraints, powers }: Basis, target: string): Promise<void> {
-  return checked(`${powers} cannot make a key`, (logger) => zKey.newZKey(constraints, powers, target, logger));
+export async function startKey({ constraints, powers }: Basis, target: string): Promise<void> {
+  const key = { type: "mem", data: new Uint8Array() };
+  await checked(`${powers} cannot make a key`, (logger) =>
+    zKey.newZKey(bytesOf(constraints), bytesOf(powers), key, logger),
+  );
+  writeFileSync(target, key.data);
 }
 
 export async function contribute(key: string, name: string, target: string): Promise<void> {
@@ -34,7 +38,7 @@ export async function contribute(key: string, name: string, target: string): Pro
 export async function verifyKey(key: string, start: string, powers: string): Promise<void> {
   if (contributionsIn(key).length === 0) throw new Error(`${key} has no contribution, so anyone can forge its proofs`);
   const failure = `${key} was not made from this circuit and ${powers}`;
-  await checked(failure, (logger) => zKey.verifyFromInit(start, powers, key, logger));
+  await checked(failure, (logger) => zKey.verifyFromInit(bytesOf(start), bytesOf(powers), bytesOf(key), logger));
 }
 
 /** A valid key may still have dropped the earlier contributions, and with them the only honest one. */

@@ -2,7 +2,7 @@
 import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { powersOfTau, r1cs } from "snarkjs";
-import { type Curve, checked, secretEntropy } from "./snark.js";
+import { bytesOf, type Curve, checked, secretEntropy } from "./snark.js";
 
 /** The smallest power of two with a row for each constraint, each public signal and the constant one. */
 export async function powerFor(constraints: string): Promise<number> {
@@ -28,6 +28,6 @@ export async function makePowers(options: {
 
 export function verifyPowers(file: string): Promise<void> {
   // The published types give this function the parameters of another.
-  const verify = powersOfTau.verify as (file: string, logger: unknown) => Promise<boolean>;
-  return checked(`${file} is not a valid powers-of-tau file`, (logger) => verify(file, logger));
+  const verify = powersOfTau.verify as (file: Uint8Array, logger: unknown) => Promise<boolean>;
+  return checked(`${file} is not a valid powers-of-tau file`, (logger) => verify(bytesOf(file), logger));
 }

@@ -1,5 +1,6 @@
 /** What it takes to call snarkjs safely from a script. */
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import * as snarkjs from "snarkjs";
 
 export type Curve = { terminate(): Promise<void> };
@@ -22,6 +23,11 @@ export async function withCurve<T>(work: (curve: Curve) => Promise<T>): Promise<
 /** A contribution's secret. Whoever learnt all of them could forge proofs, so it lives in memory only. */
 export function secretEntropy(): string {
   return randomBytes(64).toString("hex");
+}
+
+/** snarkjs leaves some files open, which newer versions of Node punish with a crash. So it is given their bytes. */
+export function bytesOf(path: string): Uint8Array {
+  return new Uint8Array(readFileSync(path));
 }
 
 /** snarkjs fails by returning false or -1 and telling its logger why. This throws instead. */
