@@ -1,10 +1,9 @@
 /** Getting signed transactions mined: store, broadcast, broadcast again, outbid, and clear whatever is in the way. */
-import { keccak256, type LocalAccount, numberToHex, parseTransaction } from "viem";
-import type { Hex } from "../crypto/hex.js";
-import type { Address } from "../protocol/deal.js";
-import { max, min } from "../protocol/terms.js";
+import { keccak256, type LocalAccount, numberToHex } from "viem";
+import { max } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
+import { ceilingFor, contentsOf, costOf, feesToReplace, type Payload } from "./budget.js";
 import {
   capped,
   effectiveTip,
@@ -25,13 +24,13 @@ const TOO_CHEAP = /underpriced|base fee|(fee|price|tip).*(low|minimum)/i;
 
 export type Outbox = Books & { account: LocalAccount };
 
-export type Payload = { to: Address; data?: Hex; value: bigint; gas: bigint };
-
 type Unsigned = Omit<TransactionRecord, "raw">;
 
-export function contentsOf({ raw }: TransactionRecord): Payload & Fees {
-  const { to, data, value = 0n, gas = 0n, maxFeePerGas = 0n, maxPriorityFeePerGas = 0n } = parseTransaction(raw);
-  return { to: to as Address, data, value, gas, maxFeePerGas, maxPriorityFeePerGas };
+/** The account's transactions that may still be mined. */
+export function queueOf({ journal, account }: Outbox): TransactionRecord[] {
+  return journal
+    .list()
+    .filter(({ from, status, missingSince }) => from === account.address && status === "pending" && !missingSince);
 }
 
 /** Signs a new version of a record, and stores it before anyone else can see it. */
@@ -63,11 +62,6 @@ export async function broadcast(books: Books, record: TransactionRecord): Promis
 }
 
 type Conditions = { head: Head; market: Market; balance: bigint };
-
-/** The dearest price per gas that both the cap and the wallet allow. */
-export function ceilingFor({ gas, value }: Payload, balance: bigint, feeCap: bigint | undefined): bigint {
-  return max(0n, min(balance - value, feeCap ?? balance)) / gas;
-}
 
 /** What the transactions behind a nonce need of it. */
 type Pressure = { urgency: number; ceiling: bigint };
@@ -114,14 +108,14 @@ async function reprice(
   const current = contentsOf(record);
   const urgency = Math.max(urgencyOf(record, head.time) ?? 0, pressure?.urgency ?? 0);
   const wanted = wantedFees(market, { urgency, waited: head.time - record.signedAt });
-  const outpriced = isOutpriced(current, wanted, market, record.refused === "underpriced");
-  const raised = outpriced ? outbid(current, wanted, ceilingFor(current, balance, record.feeCap)) : undefined;
+  const isDue = costOf(record) > balance || isOutpriced(current, wanted, market, record.refused === "underpriced");
+  const next = isDue ? feesToReplace(record, current, wanted, { market, balance, queue: queueOf(outbox) }) : undefined;
 
   if (pressure) {
     const needed = pressure.urgency < PRESSING ? 0n : wanted.maxPriorityFeePerGas / 2n;
     // Once only, or a node that refuses everything would drive the fee up to the ceiling.
     const invalid = record.refused === "invalid" && record.cancelledFrom === undefined;
-    const stuck = invalid || effectiveTip(raised ?? current, market) < needed;
+    const stuck = invalid || effectiveTip(next ?? current, market) < needed;
     const fees = stuck ? outbid(current, wanted, pressure.ceiling) : undefined;
     if (fees) {
       outbox.log.warn({ intent: record.intent }, "Cancelling a stuck transaction that holds up an urgent one");
@@ -130,9 +124,9 @@ async function reprice(
       return sign(outbox, { ...record, cancelledFrom, feeCap: pressure.ceiling * filler.gas }, { ...filler, ...fees });
     }
   }
-  if (!raised) return record;
-  outbox.log.info({ intent: record.intent, maxFeePerGas: `${raised.maxFeePerGas}` }, "Raising a transaction's fee");
-  return sign(outbox, record, { ...current, ...raised });
+  if (!next) return record;
+  outbox.log.info({ intent: record.intent, maxFeePerGas: `${next.maxFeePerGas}` }, "Changing a transaction's fee");
+  return sign(outbox, record, { ...current, ...next });
 }
 
 /** A transaction that only uses up a nonce. */

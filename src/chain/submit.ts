@@ -4,9 +4,10 @@ import { FileBountyError, hasCode } from "../protocol/errors.js";
 import { max, sum } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
+import { ceilingAmong, contentsOf, costOf, feesToReplace, type Payload } from "./budget.js";
 import { estimateGas, type Message } from "./calls.js";
-import { AboveFeeCap, capped, outbid, readMarket, urgencyOf, wantedFees } from "./fees.js";
-import { broadcast, ceilingFor, contentsOf, type Outbox, type Payload, sign } from "./outbox.js";
+import { AboveFeeCap, capped, type Fees, readMarket, urgencyOf, wantedFees } from "./fees.js";
+import { broadcast, type Outbox, queueOf, sign } from "./outbox.js";
 import { nonceAt } from "./tracking.js";
 
 /** State may change before it is mined: a slot that was set is empty again, or a lot has become disputed. */
@@ -38,8 +39,8 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
     nonceAt(chain, from, "pending"),
   ]);
   const own = journal.list().filter((record) => record.from === from);
-  const ahead = own.filter(({ status, missingSince }) => status === "pending" && !missingSince).map(contentsOf);
-  const balance = max(0n, held - sum(ahead.map(({ value }) => value)));
+  const queue = queueOf(outbox);
+  const balance = max(0n, held - sum(queue.map((record) => contentsOf(record).value)));
   const coins = (amount: bigint) => `${formatEther(amount)} ${chain.gasCurrency.symbol}`;
   const lacking = (needed: string) =>
     new FileBountyError(
@@ -63,7 +64,7 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
   const wanted = wantedFees(market, { urgency: urgencyOf(draft, head.time) });
   const record = await sign(outbox, draft, {
     ...payload,
-    ...capped(wanted, ceilingFor(payload, balance, terms.feeCap)),
+    ...capped(wanted, ceilingAmong(payload, draft, wanted, { market, balance: held, queue })),
   });
 
   const refusal = await broadcast(outbox, record).catch((error) => {
@@ -97,15 +98,17 @@ export async function substitute(
     chain.rpc.request("eth_getBalance", [record.from, numberToHex(head.number)]).then(BigInt),
   ]);
   const wanted = wantedFees(market, { urgency: urgencyOf(record, head.time) });
-  const minableFees = (payload: Payload) => {
-    const fees = outbid(current, wanted, ceilingFor(payload, balance, record.feeCap));
-    return fees && fees.maxFeePerGas > market.base ? fees : undefined;
-  };
-  if (current.maxFeePerGas > market.base || minableFees(current)) return undefined;
+  const means = { market, balance, queue: queueOf(outbox) };
+  const offer = (fees: Fees | undefined) => fees?.maxFeePerGas ?? 0n;
+  const best = max(
+    offer(feesToReplace(record, current, wanted, means)),
+    costOf(record) > balance ? 0n : offer(current),
+  );
+  if (best >= market.base + market.tip) return undefined;
 
   const payload = withGas(outbox, message, await estimateGas(chain, record.from, message, head.number));
-  const fees = minableFees(payload);
-  if (!fees) return undefined;
+  const fees = feesToReplace(record, payload, wanted, means);
+  if (!fees || offer(fees) <= max(best, market.base)) return undefined;
   const signed = await sign(outbox, record, { ...payload, ...fees });
   await broadcast(outbox, signed);
   return signed;

@@ -52,6 +52,8 @@ export type LotProgress = {
   ending?: Ending | undefined;
   /** The last phase for which a process of this home ran the hook. */
   hooked?: Phase | undefined;
+  /** What the user asked of an answer that is sent. It overrides the terms'. */
+  proof?: ProofKind | undefined;
 
   /** Seller: the witness for `ack`. The final ack needs none. */
   witness?: Witness | undefined;

@@ -35,44 +35,52 @@ test("an answer goes in clear if the wallet cannot pay for Groth16, unless that 
   expect(await phaseOf(market, draft.id)).toBe("contested");
 });
 
-test("a Groth16 answer that fees have left behind is replaced by one in clear, if only that can be paid for", async ({
+test("Groth16 answers that fees have left behind give way to ones in clear, but only as a last resort", async ({
   market,
 }) => {
   const { net } = market;
   const { seller, daemon, leave, buyer } = await setUp(market);
-  const draft = await buyer.open();
+  const [secret, ordinary] = [await buyer.open(), await buyer.open()];
   await daemon.stop("SIGKILL");
   await seller.run(["wallet", "withdraw"]);
-  await buyer.move("report", draft);
+  for (const draft of [ordinary, secret]) await buyer.move("report", draft);
   await net.advanceTime(DAY / 2);
   const sentBefore = (await market.receipts(seller.address)).length;
   await net.setAutomine(false);
-  const first = seller.start(["watch"]);
-  expect(await proofBytesIn(market, (await first.event("move")).tx)).toBe(PROOF_BYTES.zk);
-  await first.stop("SIGKILL");
+  for (const [{ id }, ...flags] of [[ordinary], [secret, "--proof", "zk"]]) {
+    const answer = seller.start(["dispute", "answer", id, "--yes", ...flags]);
+    expect(await proofBytesIn(market, (await answer.event("move")).tx)).toBe(PROOF_BYTES.zk);
+    await answer.stop("SIGKILL");
+  }
 
-  const spike = parseGwei("8");
-  /** Runs a watcher through a spike until it raises the alarm, and returns what else it warned of. */
-  const untilAlarm = async (gas: bigint, ...flags: string[]) => {
-    await leave(gas * spike);
-    const watch = seller.start(["watch", ...flags]);
-    await watch.event("warning", ({ message }) => message.includes("not being mined"));
-    await watch.stop("SIGKILL");
-    return watch.all("warning").filter(({ message }) => message.includes("in clear"));
-  };
+  const spike = parseGwei("40");
+  const isAlarm = ({ message }) => message.includes("not being mined");
   await net.client.setNextBlockBaseFeePerGas({ baseFeePerGas: spike });
   await net.advanceTime(0.3 * DAY);
-  expect(await untilAlarm(150_000n)).toEqual([]);
-  expect(await untilAlarm(300_000n, "--proof", "zk")).toEqual([]);
+  await leave(150_000n * spike);
+  const tooPoor = seller.start(["watch"]);
+  await tooPoor.event("warning", isAlarm);
+  await tooPoor.stop("SIGKILL");
+  expect(tooPoor.all("move")).toEqual([]);
 
+  await leave(380_000n * spike);
   const watch = seller.start(["watch"]);
   await watch.event("warning", ({ message }) => message.includes("Answering in clear"));
-  const { tx } = await watch.event("move");
+  await watch.event("warning", isAlarm);
   await net.mine();
   await watch.event("closed", ({ outcome }) => outcome === "contested");
-  expect(await proofBytesIn(market, tx)).toBe(PROOF_BYTES.clear);
+  await watch.stop("SIGKILL");
+  expect(watch.all("move")).toMatchObject([{ deal: ordinary.id }]);
+  expect(await phaseOf(market, secret.id)).toBe("reported");
+
+  const byHand = seller.start(["dispute", "answer", secret.id, "--yes", "--proof", "clear"]);
+  await byHand.event("move");
+  await net.mine();
+  await byHand.ends();
   const receipts = (await market.receipts(seller.address)).slice(sentBefore);
-  expect(receipts).toMatchObject([{ transactionHash: tx, status: "success" }]);
+  expect(receipts.map(({ status }) => status)).toEqual(["success", "success"]);
+  for (const { transactionHash } of receipts)
+    expect(await proofBytesIn(market, transactionHash)).toBe(PROOF_BYTES.clear);
 });
 
 test("a seller that is reported in more lots than it has gas for pays with the reserves that it wins", async ({

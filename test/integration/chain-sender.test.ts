@@ -299,6 +299,31 @@ describe("in an unfriendly pool", () => {
     expect(me.journal.list().find(({ intent }) => intent === "stuck")?.status).toBe(deposited ? "mined" : "replaced");
   });
 
+  it.each(["before", "after"])("shares a thin wallet between transactions sent %s a fee spike", async (when) => {
+    const [spike, balance] = [parseGwei("100"), parseGwei("100") * 300_000n];
+    await net.setAutomine(false);
+    await net.client.setBalance({ address: me.account.address, value: balance });
+    if (when === "after") await setBaseFee(spike);
+    for (const intent of ["a", "b"]) await me.sender.send({ intent, call: deposit(1n) });
+    if (when === "before") await setBaseFee(spike);
+    await me.sender.pump();
+    // Either alone would offer twice the base fee, which takes most of the wallet.
+    expect(feesOf(me.sender.pending()[1] as TransactionRecord).most).toBeLessThan(balance / 2n);
+    await net.mine();
+    expect(await free()).toBe(2n);
+  });
+
+  it("lowers a fee that the wallet has stopped covering", async () => {
+    await setBaseFee(parseGwei("100"));
+    await net.setAutomine(false);
+    const { hash } = await me.sender.send({ intent: "a", call: deposit(1n) });
+    await net.client.setBalance({ address: me.account.address, value: (feesOf(onlyPending()).most * 3n) / 4n });
+    await net.client.dropTransaction({ hash });
+    await me.sender.pump();
+    await net.mine();
+    expect(await free()).toBe(1n);
+  });
+
   it("does not run up fees while a node refuses everything", async () => {
     const { report, deadline } = await openedTrade();
     await me.sender.send({ intent: "stuck", call: deposit(1n) });

@@ -72,7 +72,13 @@ export class Proofs {
 
   /** Whether an answer that cannot be paid for should be tried in clear, which takes under half the gas. */
   mayEconomize(record: LotRecord): boolean {
-    return this.#kindFor(record) === "auto" && this.#runtime.now() >= halfTime(record, record.state as LotState);
+    const kind = this.#kindFor(record);
+    return kind === "clear" || (kind === "auto" && this.#runtime.now() >= halfTime(record, record.state as LotState));
+  }
+
+  /** An answer sent under `zk` must not be replaced in clear by a watcher that has no setting of its own. */
+  noteSent(record: LotRecord): void {
+    if (this.#kindFor(record) === "zk") this.#runtime.home.lots.update(record, () => ({ proof: "zk" }));
   }
 
   /** For the seller's best ack, or for the frontier at which the buyer is challenged. */

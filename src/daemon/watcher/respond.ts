@@ -121,6 +121,7 @@ export class Responder {
       const { hash: tx, fresh } = await sender.send(request);
       for (const record of fresh ? due.records : [])
         runtime.emit({ event: "move", ...aboutLot(record), move: due.move, tx });
+      if (fresh && due.move === "answer") this.#proofs.noteSent(due.records[0]);
       if (!fresh && this.#mayEconomize(due)) await this.#lighten(sender, intent, due.records[0]);
       return true;
     } catch (error) {

@@ -1,0 +1,57 @@
+/** How much of a wallet one transaction may commit to gas. Pure. */
+import { parseTransaction } from "viem";
+import type { Hex } from "../crypto/hex.js";
+import type { Address } from "../protocol/deal.js";
+import { max, min, sum } from "../protocol/terms.js";
+import type { TransactionRecord } from "../protocol/transactions.js";
+import { capped, type Fees, type Market, outbid } from "./fees.js";
+
+export type Payload = { to: Address; data?: Hex; value: bigint; gas: bigint };
+
+/** `queue` is the account's pending transactions. */
+export type Means = { market: Market; balance: bigint; queue: TransactionRecord[] };
+
+type Place = Pick<TransactionRecord, "nonce" | "feeCap">;
+
+export function contentsOf({ raw }: TransactionRecord): Payload & Fees {
+  const { to, data, value = 0n, gas = 0n, maxFeePerGas = 0n, maxPriorityFeePerGas = 0n } = parseTransaction(raw);
+  return { to: to as Address, data, value, gas, maxFeePerGas, maxPriorityFeePerGas };
+}
+
+/** What the wallet must hold for a block to include it, however little of that is spent. */
+export function costOf(record: TransactionRecord): bigint {
+  const { gas, maxFeePerGas, value } = contentsOf(record);
+  return gas * maxFeePerGas + value;
+}
+
+/** The dearest price per gas that both the cap and the wallet allow. */
+export function ceilingFor({ gas, value }: Payload, balance: bigint, feeCap: bigint | undefined): bigint {
+  return max(0n, min(balance - value, feeCap ?? balance)) / gas;
+}
+
+/**
+ * The same, beside other pending transactions. geth refuses one that the wallet cannot cover together with them, and
+ * other nodes strand the last. So it takes from their share only what the next block needs.
+ */
+export function ceilingAmong(payload: Payload, { nonce, feeCap }: Place, wanted: Fees, means: Means): bigint {
+  const { market, balance, queue } = means;
+  const others = queue.filter((record) => record.nonce !== nonce);
+  const paidFirst = sum(others.filter((record) => record.nonce < nonce).map((record) => contentsOf(record).value));
+  const shared = ceilingFor(payload, balance - sum(others.map(costOf)), feeCap);
+  const needed = market.base + market.base / 8n + wanted.maxPriorityFeePerGas;
+  return min(max(shared, needed), ceilingFor(payload, balance - paidFirst, feeCap));
+}
+
+/** Fees for a new version of `record` that carries `payload`. Nothing if the wallet or the cap allows none. */
+export function feesToReplace(
+  record: TransactionRecord,
+  payload: Payload,
+  wanted: Fees,
+  means: Means,
+): Fees | undefined {
+  const ceiling = ceilingAmong(payload, record, wanted, means);
+  const raised = outbid(contentsOf(record), wanted, ceiling);
+  // Nodes drop what the wallet has stopped covering, so that need not be outbid.
+  const mayLower = costOf(record) > means.balance && ceiling > means.market.base;
+  return raised ?? (mayLower ? capped(wanted, ceiling) : undefined);
+}
