@@ -4,7 +4,7 @@ import type { Hex } from "../crypto/hex.js";
 import type { Address } from "../protocol/deal.js";
 import { max, min, sum } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
-import { capped, type Fees, type Market, outbid } from "./fees.js";
+import { capped, effectiveTip, type Fees, type Market, more, outbid } from "./fees.js";
 
 export type Payload = { to: Address; data?: Hex; value: bigint; gas: bigint };
 
@@ -31,15 +31,21 @@ export function ceilingFor({ gas, value }: Payload, balance: bigint, feeCap: big
 
 /**
  * The same, beside other pending transactions. geth refuses one that the wallet cannot cover together with them, and
- * other nodes strand the last. So it takes from their share only what the next block needs.
+ * other nodes strand the last. So it takes from their share only up to the price that is `needed`.
  */
-export function ceilingAmong(payload: Payload, { nonce, feeCap }: Place, wanted: Fees, means: Means): bigint {
-  const { market, balance, queue } = means;
+function ceilingAmong(payload: Payload, { nonce, feeCap }: Place, needed: bigint, { balance, queue }: Means): bigint {
   const others = queue.filter((record) => record.nonce !== nonce);
   const paidFirst = sum(others.filter((record) => record.nonce < nonce).map((record) => contentsOf(record).value));
   const shared = ceilingFor(payload, balance - sum(others.map(costOf)), feeCap);
-  const needed = market.base + market.base / 8n + wanted.maxPriorityFeePerGas;
   return min(max(shared, needed), ceilingFor(payload, balance - paidFirst, feeCap));
+}
+
+function priceOfNextBlock({ base }: Market, wanted: Fees): bigint {
+  return base + base / 8n + wanted.maxPriorityFeePerGas;
+}
+
+export function feesToStart(place: Place, payload: Payload, wanted: Fees, means: Means): Fees {
+  return capped(wanted, ceilingAmong(payload, place, priceOfNextBlock(means.market, wanted), means));
 }
 
 /** Fees for a new version of `record` that carries `payload`. Nothing if the wallet or the cap allows none. */
@@ -49,9 +55,12 @@ export function feesToReplace(
   wanted: Fees,
   means: Means,
 ): Fees | undefined {
-  const ceiling = ceilingAmong(payload, record, wanted, means);
-  const raised = outbid(contentsOf(record), wanted, ceiling);
+  const { market, balance } = means;
+  const current = contentsOf(record);
+  const isFarBehind = effectiveTip(current, market) < wanted.maxPriorityFeePerGas / 2n;
+  const needed = max(priceOfNextBlock(market, wanted), isFarBehind ? more(current.maxFeePerGas) : 0n);
+  const ceiling = ceilingAmong(payload, record, needed, means);
   // Nodes drop what the wallet has stopped covering, so that need not be outbid.
-  const mayLower = costOf(record) > means.balance && ceiling > means.market.base;
-  return raised ?? (mayLower ? capped(wanted, ceiling) : undefined);
+  const mayLower = costOf(record) > balance && ceiling > market.base;
+  return outbid(current, wanted, ceiling) ?? (mayLower ? capped(wanted, ceiling) : undefined);
 }

@@ -61,9 +61,13 @@ export function effectiveTip(fees: Fees, market: Market): bigint {
   return min(fees.maxPriorityFeePerGas, fees.maxFeePerGas - market.base);
 }
 
-/** Fees with which nodes will take a replacement: an eighth more in both fields. Nothing if they pass `ceiling`. */
+/** Nodes take a replacement for an eighth more, in both fields. */
+export function more(fee: bigint): bigint {
+  return fee + fee / 8n + 1n;
+}
+
+/** Fees with which nodes will take a replacement. Nothing if they pass `ceiling`. */
 export function outbid(current: Fees, wanted: Fees, ceiling: bigint): Fees | undefined {
-  const more = (fee: bigint) => fee + fee / 8n + 1n;
   if (more(current.maxFeePerGas) > ceiling) return undefined;
   const maxPriorityFeePerGas = max(more(current.maxPriorityFeePerGas), wanted.maxPriorityFeePerGas);
   return capped({ maxFeePerGas: max(more(current.maxFeePerGas), wanted.maxFeePerGas), maxPriorityFeePerGas }, ceiling);

@@ -4,9 +4,9 @@ import { FileBountyError, hasCode } from "../protocol/errors.js";
 import { max, sum } from "../protocol/terms.js";
 import type { TransactionRecord } from "../protocol/transactions.js";
 import type { Head } from "./blocks.js";
-import { ceilingAmong, contentsOf, costOf, feesToReplace, type Payload } from "./budget.js";
+import { contentsOf, costOf, feesToReplace, feesToStart, type Payload } from "./budget.js";
 import { estimateGas, type Message } from "./calls.js";
-import { AboveFeeCap, capped, type Fees, readMarket, urgencyOf, wantedFees } from "./fees.js";
+import { AboveFeeCap, type Fees, readMarket, urgencyOf, wantedFees } from "./fees.js";
 import { broadcast, type Outbox, queueOf, sign } from "./outbox.js";
 import { nonceAt } from "./tracking.js";
 
@@ -62,10 +62,8 @@ export async function submit(outbox: Outbox, head: Head, submission: Submission)
   const nonce = Math.max(mined, pooled, ...own.map((record) => record.nonce + 1));
   const draft = { ...terms, from, nonce, status: "pending" as const, hashes: [], signedAt: head.time };
   const wanted = wantedFees(market, { urgency: urgencyOf(draft, head.time) });
-  const record = await sign(outbox, draft, {
-    ...payload,
-    ...capped(wanted, ceilingAmong(payload, draft, wanted, { market, balance: held, queue })),
-  });
+  const fees = feesToStart(draft, payload, wanted, { market, balance: held, queue });
+  const record = await sign(outbox, draft, { ...payload, ...fees });
 
   const refusal = await broadcast(outbox, record).catch((error) => {
     if (!hasCode(error, "chain-unreachable")) throw error;

@@ -47,11 +47,14 @@ test("Groth16 answers that fees have left behind give way to ones in clear, but 
   await net.advanceTime(DAY / 2);
   const sentBefore = (await market.receipts(seller.address)).length;
   await net.setAutomine(false);
-  for (const [{ id }, ...flags] of [[ordinary], [secret, "--proof", "zk"]]) {
-    const answer = seller.start(["dispute", "answer", id, "--yes", ...flags]);
-    expect(await proofBytesIn(market, (await answer.event("move")).tx)).toBe(PROOF_BYTES.zk);
-    await answer.stop("SIGKILL");
-  }
+  const answer = seller.start(["dispute", "answer", ordinary.id, "--yes"]);
+  expect(await proofBytesIn(market, (await answer.event("move")).tx)).toBe(PROOF_BYTES.zk);
+  await answer.stop("SIGKILL");
+  const rpc = await startFaultyRpc(net.rpc);
+  market.onStop(rpc.stop);
+  rpc.fail(503, { method: "eth_sendRawTransaction" });
+  const unsent = await seller.run(["dispute", "answer", secret.id, "--yes", "--proof", "zk", "--rpc", rpc.url], 1);
+  expect((await unsent.event("error")).message).toContain("The transaction is stored");
 
   const spike = parseGwei("40");
   const isAlarm = ({ message }) => message.includes("not being mined");

@@ -313,6 +313,21 @@ describe("in an unfriendly pool", () => {
     expect(await free()).toBe(2n);
   });
 
+  it("raises the tips of two urgent transactions that share a thin wallet, and cancels neither", async () => {
+    await setBaseFee(parseGwei("100"));
+    await net.setAutomine(false);
+    const deadline = (await net.now()) + TIMEOUT;
+    for (const intent of ["a", "b"]) await me.sender.send({ intent, call: deposit(1n), deadline });
+    const { most, tip } = feesOf(onlyPending());
+    await net.client.setBalance({ address: me.account.address, value: 2n * most + 2n });
+    await net.client.request({ method: "anvil_dropAllTransactions" } as never);
+    await net.advanceTime(0.6 * TIMEOUT);
+    await me.sender.pump();
+    for (const record of me.sender.pending()) expect(feesOf(record).tip).toBeGreaterThan(4n * tip);
+    await net.mine();
+    expect(await free()).toBe(2n);
+  });
+
   it("lowers a fee that the wallet has stopped covering", async () => {
     await setBaseFee(parseGwei("100"));
     await net.setAutomine(false);

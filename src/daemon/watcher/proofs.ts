@@ -77,7 +77,7 @@ export class Proofs {
   }
 
   /** An answer sent under `zk` must not be replaced in clear by a watcher that has no setting of its own. */
-  noteSent(record: LotRecord): void {
+  noteStored(record: LotRecord): void {
     if (this.#kindFor(record) === "zk") this.#runtime.home.lots.update(record, () => ({ proof: "zk" }));
   }
 

@@ -121,7 +121,6 @@ export class Responder {
       const { hash: tx, fresh } = await sender.send(request);
       for (const record of fresh ? due.records : [])
         runtime.emit({ event: "move", ...aboutLot(record), move: due.move, tx });
-      if (fresh && due.move === "answer") this.#proofs.noteSent(due.records[0]);
       if (!fresh && this.#mayEconomize(due)) await this.#lighten(sender, intent, due.records[0]);
       return true;
     } catch (error) {
@@ -131,6 +130,10 @@ export class Responder {
       const warning = warningOf(error);
       if (sent) runtime.emit({ ...warning, message: `${warning.message} ${IN_CLEAR}` });
       return sent;
+    } finally {
+      // A transaction is stored before it is sent, so a failure may leave one too.
+      const isStored = due.move === "answer" && sender.pending().some((record) => record.intent === intent);
+      if (isStored) this.#proofs.noteStored(due.records[0]);
     }
   }
 }
