@@ -2,8 +2,10 @@
 import { guarded } from "./daemon/callbacks.js";
 import type { Hooks } from "./daemon/events.js";
 import type { Hashed } from "./daemon/hashing.js";
-import type { Buying, Selling } from "./daemon/library.js";
-import * as library from "./daemon/library.js";
+import { type Buying, buy as buyFile } from "./daemon/library/buy.js";
+import { hash as hashFile } from "./daemon/library/hash.js";
+import { type Selling, serve as startServing } from "./daemon/library/serve.js";
+import { watch as runWatcher } from "./daemon/library/watch.js";
 import { BUY_RULES, checked, HASH_RULES, SERVE_RULES, WATCH_RULES } from "./daemon/options.js";
 import type { Serving } from "./daemon/serving.js";
 import type { Amount, Settings } from "./daemon/settings.js";
@@ -49,21 +51,21 @@ export type Bought = { hash: string; path: string; size: number; paid: bigint; w
 
 /** Puts files on sale, and resolves once they can be bought. Collateral and gas are spent unless `confirm` says no. */
 export async function serve(options: ServeOptions): Promise<Serving> {
-  return library.serve(guarded(checked(options, SERVE_RULES)));
+  return startServing(guarded(checked(options, SERVE_RULES)));
 }
 
 /** Finds sellers, pays, downloads, verifies and settles. Calling it again resumes. */
 export async function buy(options: BuyOptions): Promise<Bought> {
   // Only the CLI's way to leave a bounty waiting ends without a file.
-  return (await library.buy(guarded(checked(options, BUY_RULES, "file")))) as Bought;
+  return (await buyFile(guarded(checked(options, BUY_RULES, "file")))) as Bought;
 }
 
 /** Protects the home's deals and resumes their downloads, once or until the signal fires. Returns what is at stake. */
 export async function watch(options: WatchOptions = {}): Promise<Stake[]> {
-  return library.watch(guarded(checked(options, WATCH_RULES)));
+  return runWatcher(guarded(checked(options, WATCH_RULES)));
 }
 
 /** Hashes a file. Needs no home and no chain. */
 export async function hash(options: HashOptions): Promise<Hashed> {
-  return library.hash(guarded(checked(options, HASH_RULES, "path")));
+  return hashFile(guarded(checked(options, HASH_RULES, "path")));
 }

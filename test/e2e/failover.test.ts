@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import type { Question } from "../../src/daemon/events.js";
-import { buy as buyFile } from "../../src/daemon/library.js";
+import { buy as buyFile } from "../../src/daemon/library/buy.js";
 import { marketTest } from "../support/fixture.js";
 import { KiB, MiB, sha256Of } from "../support/market.js";
 import { closings, dealOf, EVENTUALLY, eth, hangsUpAfter, scriptedSellers } from "../support/swarm.js";

@@ -1,5 +1,5 @@
 import { bare } from "../../crypto/hex.js";
-import { type BuyOptions, buyChecklist, buy as buyFile } from "../../daemon/library.js";
+import { type BuyOptions, buyChecklist, buy as buyFile } from "../../daemon/library/buy.js";
 import { MAX_LOTS } from "../../protocol/deal.js";
 import { FileBountyError } from "../../protocol/errors.js";
 import { parseChecksums } from "../../protocol/text/checksums.js";

@@ -1,4 +1,4 @@
-import { hash as hashFile } from "../../daemon/library.js";
+import { hash as hashFile } from "../../daemon/library/hash.js";
 import { formatSize } from "../../protocol/text/units.js";
 import type { Handler } from "../program.js";
 import { table } from "../table.js";

@@ -1,4 +1,4 @@
-import { serve as startServing } from "../../daemon/library.js";
+import { serve as startServing } from "../../daemon/library/serve.js";
 import type { Served } from "../../daemon/operations.js";
 import type { Stake } from "../../daemon/stakes.js";
 import { formatAmount } from "../../protocol/text/amounts.js";

@@ -1,4 +1,4 @@
-import { watch as runWatcher } from "../../daemon/library.js";
+import { watch as runWatcher } from "../../daemon/library/watch.js";
 import { hasSecret } from "../../store/secrets.js";
 import type { Handler } from "../program.js";
 import { storedPassphrase } from "../prompts.js";

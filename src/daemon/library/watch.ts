@@ -1,0 +1,24 @@
+import { openHome } from "../../store/home.js";
+import { homePath } from "../../store/paths.js";
+import type { Hooks } from "../events.js";
+import type { Settings } from "../settings.js";
+import { needsWatching, type Stake, stakesOf } from "../stakes.js";
+import { operation } from "./operation.js";
+
+export type WatchOptions = Settings & Omit<Hooks, "confirm"> & { once?: boolean };
+
+/** Protects the home's open deals and resumes their downloads, once or until the signal fires. Returns what is at stake. */
+export function watch(options: WatchOptions = {}): Promise<Stake[]> {
+  return operation(options, async () => {
+    const home = openHome(homePath(options.home));
+    try {
+      if (options.once && !needsWatching(home)) {
+        home.setNote("watchedAt", Date.now());
+        return stakesOf(home);
+      }
+    } finally {
+      home.database.close();
+    }
+    return (await import("../watching.js")).runWatcher(options, options.once === true, options);
+  });
+}
