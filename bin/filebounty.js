@@ -1,7 +1,9 @@
 #!/usr/bin/env node
 import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
 
-const cli = new URL("../dist/cli.js", import.meta.url);
+const cli = fileURLToPath(new URL("../dist/cli.cjs", import.meta.url));
 // Only what was installed from source without running scripts lacks it. A checkout can still build itself.
 if (!existsSync(cli)) {
   const prepare = new URL("../scripts/prepare.js", import.meta.url);
@@ -11,4 +13,4 @@ if (!existsSync(cli)) {
   }
   await import(prepare.href);
 }
-await (await import(cli.href)).main(process.argv.slice(2));
+await createRequire(import.meta.url)(cli).main(process.argv.slice(2));

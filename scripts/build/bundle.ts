@@ -1,19 +1,33 @@
-import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { build } from "esbuild";
+import { build, transform } from "esbuild";
 import { root, type Step } from "./cached.js";
 import { notices } from "./notices.js";
+
+/** esbuild splits only ES modules, but Node takes over a millisecond longer to load each than a CommonJS one. */
+async function toCommonJs(module: string): Promise<string> {
+  const { code } = await transform(module, {
+    format: "cjs",
+    platform: "node",
+    supported: { "dynamic-import": false },
+    // Its only use is in `createRequire`, which takes a path too.
+    define: { "import.meta.url": "__filename" },
+    banner: '"use strict";',
+  });
+  return code;
+}
 
 /** Bundled, viem and libp2p load in a fraction of the time that their thousand modules take one by one. */
 export const bundle: Step = {
   name: "bundle",
   inputs: ["src", "package-lock.json", "scripts/build/bundle.ts", "scripts/build/notices.ts"],
-  outputs: ["dist/index.js", "dist/cli.js", "dist/prover-worker.js", "dist/NOTICES.txt"],
+  outputs: ["dist/index.js", "dist/index.cjs", "dist/cli.cjs", "dist/prover-worker.cjs", "dist/NOTICES.txt"],
   async run() {
-    const { metafile } = await build({
+    const { metafile, outputFiles } = await build({
       absWorkingDir: root,
       entryPoints: { index: "src/index.ts", cli: "src/cli/main.ts", "prover-worker": "src/prover/worker.ts" },
       outdir: "dist",
+      outExtension: { ".js": ".cjs" },
       chunkNames: "chunks/[name]-[hash]",
       bundle: true,
       splitting: true,
@@ -22,12 +36,14 @@ export const bundle: Step = {
       target: "node20.19",
       // Native code, and code that starts workers from its own files, must stay where npm put it.
       external: ["libsql", "koffi", "snarkjs"],
-      banner: {
-        js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);',
-      },
       legalComments: "eof",
       metafile: true,
+      write: false,
     });
+    mkdirSync(join(root, "dist/chunks"), { recursive: true });
+    for (const { path, text } of outputFiles) writeFileSync(path, await toCommonJs(text));
+    const exported = metafile.outputs["dist/index.cjs"]?.exports.join(", ");
+    writeFileSync(join(root, "dist/index.js"), `export { ${exported} } from "./index.cjs";\n`);
     for (const name of readdirSync(join(root, "dist/chunks"))) {
       if (!(`dist/chunks/${name}` in metafile.outputs)) rmSync(join(root, "dist/chunks", name));
     }

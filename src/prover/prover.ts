@@ -31,7 +31,7 @@ function aborted(signal: AbortSignal): FileBountyError {
 }
 
 function workerFile(): string {
-  const file = join(packageRoot(), "dist", "prover-worker.js");
+  const file = join(packageRoot(), "dist", "prover-worker.cjs");
   if (!existsSync(file)) throw failed(`${file} is missing. ${REINSTALL}`);
   return file;
 }

@@ -17,7 +17,7 @@ const claim = { witness: WITNESS, binding: 1n };
 /** Every prover that the current test has started. */
 let children = [];
 const onChild = ({ process: child }) => children.push(child);
-const provers = () => children.filter((child) => child.spawnargs.some((arg) => arg.endsWith("prover-worker.js")));
+const provers = () => children.filter((child) => child.spawnargs.some((arg) => arg.endsWith("prover-worker.cjs")));
 
 async function startedProver() {
   await vi.waitUntil(() => provers().length > 0, { timeout: 60_000, interval: 5 });
@@ -119,7 +119,7 @@ describe("the prover", () => {
   });
 
   test("ends by itself when its channel to the parent closes", async () => {
-    const child = fork(join(packageRoot(), "dist/prover-worker.js"), { execArgv: [] });
+    const child = fork(join(packageRoot(), "dist/prover-worker.cjs"), { execArgv: [] });
     const exit = once(child, "exit");
     child.send({ witness: WITNESS, target: FRONTIER, binding: "1" }, () => child.disconnect());
     expect(await exit).toEqual([0, null]);
